@@ -1,0 +1,12 @@
+import { setImmediate } from 'node:timers/promises';
+import { afterEach, jest } from '@jest/globals';
+import { liveTimers, useRealTime } from './time.js';
+
+afterEach(async () => {
+  // Jest fails a test that leaves an unhandled rejection, once the event loop has turned to report it.
+  await setImmediate();
+  const left = liveTimers();
+  jest.restoreAllMocks();
+  useRealTime();
+  if (left.length > 0) throw new Error(`The test left timers of ${left.join(', ')} ms`);
+});
