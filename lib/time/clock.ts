@@ -37,3 +37,32 @@ export function nextTurn(callback: () => void): Pick<Timer, 'cancel'> {
   const handle = setImmediate(callback);
   return { cancel: () => clearImmediate(handle) };
 }
+
+/** What a browser adds to the globals. Node has none of it, and Safari no idle callbacks. */
+interface BrowserGlobals {
+  requestAnimationFrame?(callback: () => void): number;
+  cancelAnimationFrame(handle: number): void;
+  requestIdleCallback?(callback: () => void, options: { timeout?: number }): number;
+  cancelIdleCallback(handle: number): void;
+}
+
+/** One frame at 60 Hz, in whole milliseconds. */
+const FRAME = 16;
+
+/** Calls back before the next repaint, or after the length of a frame where nothing is painted. */
+export function nextFrame(callback: () => void): Pick<Timer, 'cancel'> {
+  const browser = globalThis as unknown as BrowserGlobals;
+  if (!browser.requestAnimationFrame) return new Timer(FRAME, callback);
+  const handle = browser.requestAnimationFrame(() => callback());
+  return { cancel: () => browser.cancelAnimationFrame(handle) };
+}
+
+/** Calls back when the browser is idle or `timeout` has passed. Elsewhere, after this turn of the event loop. */
+export function whenIdle(callback: () => void, timeout: number): Pick<Timer, 'cancel'> {
+  const browser = globalThis as unknown as BrowserGlobals;
+  if (!browser.requestIdleCallback) return nextTurn(callback);
+  // The browser reads a timeout of 0 as none.
+  const options = timeout > LONGEST_TIMER ? {} : { timeout: Math.max(1, Math.ceil(timeout)) };
+  const handle = browser.requestIdleCallback(() => callback(), options);
+  return { cancel: () => browser.cancelIdleCallback(handle) };
+}
