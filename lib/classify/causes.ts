@@ -4,6 +4,9 @@ export type Link = Record<string, unknown>;
 /** Ends the search in a chain whose getters make a new cause at each read, or in a huge `AggregateError`. */
 const MOST_LINKS = 100;
 
+/** The language's own field, then TypeORM's and Sequelize's. */
+const WRAPPED_IN = ['cause', 'driverError', 'original'];
+
 /** Whether `test` holds for the error or for anything that it wraps. Never throws. */
 export function someCause(error: unknown, test: (link: Link) => boolean): boolean {
   return firstCause(error, (link) => test(link) || undefined) ?? false;
@@ -24,8 +27,7 @@ export function firstCause<Value>(
   for (const link of links) {
     const found = safely(() => read(link));
     if (found !== undefined) return found;
-    safely(() => add(link.cause));
-    safely(() => add(link.driverError));
+    for (const field of WRAPPED_IN) safely(() => add(link[field]));
     safely(() => Array.isArray(link.errors) && link.errors.slice(0, MOST_LINKS).forEach(add));
   }
   return undefined;
@@ -37,9 +39,10 @@ export function asLink(value: unknown): Link | undefined {
   return typeof value === 'object' && value !== null ? (value as Link) : undefined;
 }
 
-/** The link's message, or empty text. */
+/** What the link's message says of the failure. A URL or query that it quotes is the user's text, and says nothing. */
 export function messageOf(link: Link): string {
-  return typeof link.message === 'string' ? link.message : '';
+  const quotesQuery = typeof link.query === 'string' && link.cause !== undefined;
+  return typeof link.message === 'string' && !quotesQuery ? link.message.replace(/https?:\/\/\S+/g, '') : '';
 }
 
 /** A getter or proxy that throws must not take the place of the failure that is being classified. */

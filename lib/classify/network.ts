@@ -26,6 +26,9 @@ const NETWORK_CODES: readonly unknown[] = [
   'ERR_NETWORK',
   // mysql and mysql2
   'PROTOCOL_CONNECTION_LOST',
+  // postgres.js
+  'CONNECTION_CLOSED',
+  'CONNECT_TIMEOUT',
 ];
 
 const CERTIFICATE_CODES: readonly unknown[] = [
@@ -54,10 +57,11 @@ const FETCH_FAILED =
 
 const CONNECTION_MESSAGES = [
   /\bsocket (?:hang up|closed|disconnected)\b/i,
-  /\bconnection ?(?:refused|reset|timed out|(?:is |was )?(?:closed|lost|terminated))\b/i,
+  /\bconnection ?(?:refused|reset|timed out|timeout|(?:is |was )?(?:closed|lost|terminated))\b/i,
   /\bother side closed\b/i,
+  /\btimeout exceeded when trying to connect\b/i,
   /\bsocks[45]? proxy rejected connection - (?:failure|hostunreachable|networkunreachable|ttlexpired)\b/i,
-  /\binvalid socks5 initial handshake\b/i,
+  /\binvalid socks5 initial handshake (?:response|\(invalid socks version\))/i,
   /\b(?:ECONNRESET|ECONNREFUSED|ECONNABORTED|ETIMEDOUT|EPIPE|EAI_AGAIN|ENOTFOUND|EHOSTUNREACH|ENETUNREACH)\b/,
 ];
 
