@@ -13,7 +13,8 @@ const UNITS: readonly (readonly [names: RegExp, milliseconds: number])[] = [
 const LONGEST_TEXT = 200;
 const PLAIN_NUMBER = /^(\d+(\.\d+)?|\.\d+)$/;
 const ISO_8601 = /^p([\d.]+d)?(?:t((?:[\d.]+[hms])+))?$/;
-const PART = /(\d+(?:\.\d+)?|\.\d+)\s*(\p{L}+)(?:\s*,)?\s*(?:and\s+)?/uy;
+// Only the first number may start with its point: '1min.30sec' does not mean 0.3 seconds.
+const PART = /(\d+(?:\.\d+)?|^\.\d+)\s*(\p{L}+)(?:\s*,)?\s*(?:and\s+)?/uy;
 
 /** Reads a duration as milliseconds. Throws `OptionsError` for what is ambiguous, negative or unknown. */
 export function parseDuration(value: Duration): number {
