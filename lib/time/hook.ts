@@ -1,3 +1,5 @@
+import { show } from '../options/invalid.js';
+
 /**
  * Runs a user's callback from a timer, where a failure would end the process, and hands the failure to `onError`.
  * The callback starts at once, and the promise never rejects.
@@ -11,6 +13,8 @@ export async function runFromTimer(
     await callback();
   } catch (error) {
     if (onError) return runFromTimer(`${name}.onError`, () => onError(error));
-    console.error(`${name} failed:`, error);
+    // Only the message: a client's error can hold the whole request.
+    const message = (error as Partial<Error> | null | undefined)?.message;
+    console.error(`${name} failed: ${typeof message === 'string' ? message : show(error)}`);
   }
 }
