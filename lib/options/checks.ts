@@ -13,12 +13,13 @@ function asNumber(value: unknown): number {
   return typeof value === 'string' && value.trim() !== '' ? Number(value) : NaN;
 }
 
-/** A whole number of at least `least`, or `Infinity`. */
-export function wholeNumber(least: number): Check<number> {
+/** A whole number from `least` to `most`. With no `most`, it may be `Infinity`. */
+export function wholeNumber(least: number, most = Infinity): Check<number> {
+  const range = most === Infinity ? `of at least ${least}` : `from ${least} to ${most}`;
   return (value, path) => {
     const read = asNumber(value);
-    if (read >= least && Math.floor(read) === read) return read;
-    throw invalid(path, `a whole number of at least ${least}`, value);
+    if (read >= least && read <= most && Math.floor(read) === read) return read;
+    throw invalid(path, `a whole number ${range}`, value);
   };
 }
 

@@ -1,0 +1,35 @@
+/** The AsyncLocalStorage stores of one moment, to run code in later. */
+export interface AsyncContext {
+  runInAsyncScope<Args extends unknown[], Result>(
+    run: (...args: Args) => Result,
+    self?: unknown,
+    ...args: Args
+  ): Result;
+}
+
+/** Stands in where there is no such context, as in a browser. */
+class NoContext implements AsyncContext {
+  runInAsyncScope<Args extends unknown[], Result>(
+    run: (...args: Args) => Result,
+    self?: unknown,
+    ...args: Args
+  ): Result {
+    return run.apply(self, args);
+  }
+}
+
+const Context: new (type: string) => AsyncContext = /* @__PURE__ */ (() =>
+  globalThis.process?.getBuiltinModule?.('node:async_hooks').AsyncResource ?? NoContext)();
+
+/** The context of the code that is running now. */
+export function currentContext(): AsyncContext {
+  return new Context('resistor-kit');
+}
+
+const atLoad = /* @__PURE__ */ currentContext();
+
+/** Runs code outside every request, so that what it starts neither sees a request's stores nor keeps them alive. */
+export function detached<Result>(run: () => Result): Result {
+  // A context of its own, because `enterWith` would otherwise write to the shared one.
+  return atLoad.runInAsyncScope(currentContext).runInAsyncScope(run);
+}

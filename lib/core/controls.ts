@@ -1,0 +1,102 @@
+import { OptionsError } from '../errors.js';
+import { invalid } from '../options/invalid.js';
+import { declarationsOf } from './method/declarations.js';
+import { methodOf, type Method } from './method/method.js';
+import type { Partition, PolicyState } from './partition.js';
+import type { Key } from './policy.js';
+import type { CircuitState } from './scope/snapshot.js';
+
+/** Reaches into the policies of one method. Using a member that none of them has is an `OptionsError`. */
+export interface Controls {
+  /** Rejects the calls that wait in a debounce, throttle, bulkhead or batch with `CancelledError`. */
+  cancel(): void;
+  /** Starts a debounced call or a gathering batch now. Resolves when that has ended, however it ends. */
+  flush(): Promise<void>;
+  /** Closes a circuit, and forgets a throttle's window, a retry budget and coalesced results. */
+  reset(): void;
+  /** Opens a circuit until `reset()`. */
+  forceOpen(): void;
+  /** How many calls wait. */
+  readonly pending: number;
+  /** The state of the circuit. */
+  readonly state: CircuitState;
+}
+
+/** The names of an object's methods. */
+export type MethodName<Instance> = {
+  [Name in keyof Instance]: Instance[Name] extends (...args: never[]) => unknown ? Name : never;
+}[keyof Instance];
+
+/** The controls of a function made by `wrap`: for one key, or for all. */
+export function controls(wrapped: (...args: never[]) => unknown, key?: Key): Controls;
+/** The controls of a decorated method: for one key, or for all. For a static method, give the class. */
+export function controls<Instance extends object>(
+  instance: Instance,
+  method: MethodName<Instance> | (string & {}),
+  key?: Key,
+): Controls;
+export function controls(subject: object, second?: unknown, third?: Key): Controls {
+  const wrapped = methodOf(subject);
+  if (wrapped?.declaration) {
+    throw new OptionsError(
+      "controls: a method's state belongs to its instance: write controls(instance, 'method')",
+    );
+  }
+  if (wrapped) return new MethodControls([wrapped], undefined, second as Key | undefined);
+
+  if (Object(subject) !== subject) throw invalid('controls: the first argument', 'an instance', subject);
+  const methods = declarationsOf(subject).find(
+    ({ key, methods }) => key === second && methods.length > 0,
+  )?.methods;
+  if (!methods) throw invalid('controls: the second argument', 'the name of a decorated method', second);
+  return new MethodControls(methods.toReversed(), subject, third);
+}
+
+/** Looks the state up at each use, because eviction and new options replace it. */
+class MethodControls implements Controls {
+  constructor(
+    private readonly methods: readonly Method[],
+    private readonly instance: object | undefined,
+    private readonly key: Key | undefined,
+  ) {}
+
+  get pending(): number {
+    return this.statesWith('pending').reduce((sum, state) => sum + state.pending!(this.key), 0);
+  }
+
+  get state(): CircuitState {
+    return this.statesWith('state', true)[0]!.state!();
+  }
+
+  cancel = (): void => this.statesWith('cancel').forEach((state) => state.cancel!());
+
+  reset = (): void => this.statesWith('reset').forEach((state) => state.reset!(this.key));
+
+  forceOpen = (): void => this.statesWith('forceOpen', true).forEach((state) => state.forceOpen!());
+
+  flush = async (): Promise<void> => {
+    await Promise.allSettled(this.statesWith('flush').map((state) => state.flush!()));
+  };
+
+  private statesWith(control: keyof PolicyState, needsKey = false): PolicyState[] {
+    const places = this.methods.map((method) => method.pipelineFor(this.instance).place);
+    const { name } = places[0]!;
+    const partitions = places
+      .flatMap((place) => place.states.map((partitionOf) => partitionOf(place.ownerOf(this.instance))))
+      .filter((partition) => control in sampleOf(partition));
+    if (partitions.length === 0)
+      throw new OptionsError(`${name}: none of its policies has the control ${control}`);
+
+    if (this.key !== undefined) return partitions.map((partition) => partition.get(this.key));
+    if (needsKey && partitions.some(({ keyed }) => keyed)) {
+      throw new OptionsError(
+        `${name}: there is a circuit for each key, so ${control} needs controls to be given one`,
+      );
+    }
+    return partitions.flatMap((partition) => partition.all());
+  }
+}
+
+function sampleOf(partition: Partition<PolicyState>): PolicyState {
+  return partition.keyed ? partition.create(undefined) : partition.get(undefined);
+}

@@ -1,0 +1,70 @@
+import { OptionsError } from '../errors.js';
+import { boolean, callback, number, oneOf, text, wholeNumber, type Check } from '../options/checks.js';
+import { duration } from '../options/duration.js';
+import { invalid } from '../options/invalid.js';
+import { isRecord, readOptions } from '../options/schema.js';
+import { layerOf } from './layer.js';
+import { decoratorOf, type PolicyDecorator } from './method/decorator.js';
+import type { Returns } from './method/return-kind.js';
+import { registerSection, type PolicyDefinition } from './scope/sections.js';
+
+/** What every decorator takes beside its own options. */
+export interface DecoratorOptions {
+  /** A named policy. The decorator reads its own section of it, and shares its limits with others that name it. */
+  policy?: string;
+  /** Announces a stream where the compiler does not: the Observable class, or `'iterable'`. */
+  returns?: Returns;
+}
+
+/** Makes a decorator from its options, or from the value of its shorthand. */
+export type PolicyFactory<Options, Shorthand = never> = (
+  options?: (Options & DecoratorOptions) | Shorthand,
+) => PolicyDecorator;
+
+/** Checks for the options of your own policy. Numbers and booleans are also read from text. */
+export const option = { boolean, callback, duration, number, oneOf, text, wholeNumber };
+
+const COMMON_OPTIONS = ['policy', 'returns'];
+
+/**
+ * Makes a decorator from a policy. It gets option layering and checking, state, events, `controls`, streams,
+ * `wrap` and both dialects of decorators, as the built-in ones do.
+ */
+export function definePolicy<Settings, Options = Partial<Settings>, Shorthand = never>(
+  definition: PolicyDefinition<Settings>,
+): PolicyFactory<Options, Shorthand> {
+  checkDefinition(definition);
+  registerSection(definition);
+  return (options) => decoratorOf(layerOf(definition, options), definition.name);
+}
+
+function checkDefinition(definition: unknown): void {
+  const required = (check: Check<unknown>, name: string): unknown =>
+    check((definition as Record<string, unknown> | undefined)?.[name], `definePolicy: ${name}`);
+  const record: Check<Record<string, unknown>> = (value, path) => {
+    if (isRecord(value)) return value;
+    throw invalid(path, 'an object', value);
+  };
+
+  required(text, 'name');
+  required(callback, 'create');
+  const options = Object.entries(required(record, 'options') as object);
+  for (const [name, check] of options) {
+    callback(check, `definePolicy: options.${name}`);
+    if (COMMON_OPTIONS.includes(name)) {
+      throw new OptionsError(
+        `definePolicy: options.${name} is an option of every decorator: use another name`,
+      );
+    }
+  }
+  const shorthand = oneOf(options.map(([name]) => name));
+  const schema = {
+    name: text,
+    options: record,
+    defaults: record,
+    shorthand,
+    streams: boolean,
+    create: callback,
+  };
+  readOptions({ ...schema, expand: callback, translate: callback }, definition, 'definePolicy:');
+}

@@ -1,0 +1,113 @@
+import { callback, oneOf, text } from '../options/checks.js';
+import { isThenable } from './policy.js';
+
+/** Hears one event. If it throws or rejects, that is logged and changes nothing. */
+export type Listener<Event> = (event: Event) => unknown;
+
+/** Typed events to subscribe to. */
+export interface EventSource<Events> {
+  /** Subscribes, and gives the function that unsubscribes. */
+  on<Type extends keyof Events>(type: Type, listener: Listener<Events[Type]>): () => void;
+  /** Subscribes to the next such event alone, and gives the function that unsubscribes. */
+  once<Type extends keyof Events>(type: Type, listener: Listener<Events[Type]>): () => void;
+  /** Unsubscribes a listener given to `on` or `once`. */
+  off<Type extends keyof Events>(type: Type, listener: Listener<Events[Type]>): void;
+}
+
+interface Subscription {
+  readonly listener: Listener<never>;
+  readonly once: boolean;
+  ended: boolean;
+}
+
+const EVERY_TYPE = Symbol();
+
+/** Calls listeners in the order that they subscribed, and keeps their failures from the code that emits. */
+export class Emitter<Events> implements EventSource<Events> {
+  /** The lists are replaced and never changed, so that a listener can subscribe or leave during an event. */
+  private readonly subscriptions = new Map<PropertyKey, readonly Subscription[]>();
+
+  /** With `types`, any other type is refused. */
+  constructor(
+    private readonly log: (what: string, error: unknown) => void,
+    private readonly types?: readonly (keyof Events & string)[],
+  ) {}
+
+  on<Type extends keyof Events>(type: Type, listener: Listener<Events[Type]>): () => void {
+    return this.subscribe(this.checked(type), listener, false);
+  }
+
+  once<Type extends keyof Events>(type: Type, listener: Listener<Events[Type]>): () => void {
+    return this.subscribe(this.checked(type), listener, true);
+  }
+
+  off<Type extends keyof Events>(type: Type, listener: Listener<Events[Type]>): void {
+    for (const subscription of this.subscriptions.get(type) ?? []) {
+      if (subscription.listener === listener) this.end(type, subscription);
+    }
+  }
+
+  onEvery(listener: Listener<Events[keyof Events]>): () => void {
+    return this.subscribe(EVERY_TYPE, listener, false);
+  }
+
+  /** Whether an event of this type would be heard, and so is worth making. */
+  hears(type: keyof Events): boolean {
+    return this.subscriptions.size > 0 && (this.hearsByName(type) || this.subscriptions.has(EVERY_TYPE));
+  }
+
+  /** Whether someone asked for this very type. */
+  hearsByName(type: keyof Events): boolean {
+    return this.subscriptions.has(type);
+  }
+
+  emit<Type extends keyof Events>(type: Type, event: Events[Type]): void {
+    if (this.subscriptions.size === 0) return;
+    this.notify(type, type, event);
+    this.notify(EVERY_TYPE, type, event);
+  }
+
+  private notify(list: PropertyKey, type: PropertyKey, event: unknown): void {
+    for (const subscription of this.subscriptions.get(list) ?? []) {
+      if (subscription.ended) continue;
+      if (subscription.once) this.end(list, subscription);
+      const { listener } = subscription;
+      void runHook(
+        () => listener(event as never),
+        (error) => this.log(`A listener for '${String(type)}' failed`, error),
+      );
+    }
+  }
+
+  private checked(type: keyof Events): string {
+    return (this.types ? oneOf(this.types) : text)(type, 'The event type');
+  }
+
+  private subscribe(type: PropertyKey, listener: Listener<never>, once: boolean): () => void {
+    callback(listener, 'The listener');
+    const subscription = { listener, once, ended: false };
+    this.subscriptions.set(type, [...(this.subscriptions.get(type) ?? []), subscription]);
+    return () => this.end(type, subscription);
+  }
+
+  private end(type: PropertyKey, subscription: Subscription): void {
+    subscription.ended = true;
+    const rest = this.subscriptions.get(type)?.filter(({ ended }) => !ended) ?? [];
+    if (rest.length > 0) this.subscriptions.set(type, rest);
+    else this.subscriptions.delete(type);
+  }
+}
+
+/** Runs a user's hook and hands its failure to `onError`. An async hook gives a promise, which never rejects. */
+export function runHook(
+  hook: () => unknown,
+  onError: (error: unknown) => void,
+): Promise<unknown> | undefined {
+  try {
+    const result = hook();
+    return isThenable(result) ? Promise.resolve(result).catch(onError) : undefined;
+  } catch (error) {
+    onError(error);
+    return undefined;
+  }
+}

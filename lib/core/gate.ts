@@ -1,0 +1,184 @@
+import { CancelledError, ClosedError, QueueFullError, type ResilienceError } from '../errors.js';
+import { now, Timer } from '../time/clock.js';
+import { currentContext, detached } from './async-context.js';
+import type { Call } from './call.js';
+import { LinkedList, type Linked } from './linked-list.js';
+import type { Next } from './policy.js';
+import type { Unfinished } from './scope/backlog.js';
+import type { Scope } from './scope/scope.js';
+
+/** Decides when there is room for a call, and hears how it ended. */
+export interface Limit {
+  /** Takes room and gives 0, or gives the time until there may be some. `Infinity` waits for the gate's `admit`. */
+  take(weight: number): number;
+  /** The error for a call that may wait no longer. */
+  tooSlow(call: Call, weight: number): ResilienceError;
+  /** A call that had to wait is starting. `since` is when it came, and is known where the limit has this method. */
+  waited?(call: Call, since: number): void;
+  succeeded(call: Call): void;
+  failed(call: Call, error: unknown): void;
+}
+
+/** How many calls may wait, and for how long. */
+export interface QueueBounds {
+  maxQueue: number;
+  queueTimeout: number;
+}
+
+export const DEFAULT_QUEUE_BOUNDS: QueueBounds = { maxQueue: 1_000_000, queueTimeout: Infinity };
+
+class Waiter implements Linked<Waiter> {
+  before: Waiter | undefined = undefined;
+  after: Waiter | undefined = undefined;
+  leave: (() => void) | undefined = undefined;
+  readonly context = currentContext();
+
+  constructor(
+    readonly call: Call,
+    readonly next: Next,
+    readonly weight: number,
+    readonly since: number,
+    readonly resolve: (value: unknown) => void,
+    readonly reject: (error: unknown) => void,
+  ) {}
+}
+
+/** The waiting queue: lets calls through a limit in the order that they came, each in its own async context. */
+export class Gate implements Unfinished {
+  private readonly waiters = new LinkedList<Waiter>();
+  /** One serves the whole queue, because its first waiter is also the first to run out of time. */
+  private timer: Timer | undefined = undefined;
+  private wakeAt = Infinity;
+
+  constructor(
+    private readonly limit: Limit,
+    private readonly bounds: QueueBounds,
+    private readonly scope: Scope,
+  ) {}
+
+  get waiting(): number {
+    return this.waiters.size;
+  }
+
+  /** Runs the call when there is room. Without `mayWait`, it is refused unless there is room now. */
+  enter(call: Call, next: Next, weight: number, mayWait = true): Promise<unknown> {
+    const { limit, waiters } = this;
+    const wait = waiters.size === 0 ? limit.take(weight) : Infinity;
+    if (wait === 0) {
+      return next(call).then(
+        (value) => (limit.succeeded(call), value),
+        (error) => {
+          limit.failed(call, error);
+          throw error;
+        },
+      );
+    }
+
+    const refusal = mayWait ? this.refusalOf(call, weight) : limit.tooSlow(call, weight);
+    if (refusal) return Promise.reject(this.scope.refuse(call.name, refusal));
+    const since = limit.waited || this.bounds.queueTimeout !== Infinity ? now() : 0;
+    return new Promise((resolve, reject) => {
+      this.add(new Waiter(call, next, weight, since, resolve, reject));
+      if (waiters.size === 1) this.wakeIn(wait);
+    });
+  }
+
+  /** Starts as many waiting calls as there is room for, and turns away those that have waited too long. */
+  admit(): void {
+    for (let first; (first = this.waiters.first);) {
+      const wait = this.limit.take(first.weight);
+      if (wait > 0 && this.timeLeft(first) > 0) return this.wakeIn(wait);
+      this.remove(first);
+      // eslint-disable-next-line @typescript-eslint/unbound-method -- called with `this`, and saves a closure
+      first.context.runInAsyncScope(wait === 0 ? this.start : this.expire, this, first);
+    }
+  }
+
+  cancel(): void {
+    this.rejectAll(
+      (call) => (call.silence(), new CancelledError(`${call.name} was cancelled while it waited`)),
+    );
+  }
+
+  describe(): string {
+    return `${this.waiting} queued for ${this.waiters.first?.call.name}`;
+  }
+
+  stop(): void {
+    this.rejectAll(shutDown);
+  }
+
+  private refusalOf(call: Call, weight: number): ResilienceError | undefined {
+    const { maxQueue, queueTimeout } = this.bounds;
+    if (this.scope.backlog.stopped) return shutDown(call);
+    if (this.waiters.size >= maxQueue) {
+      return new QueueFullError(`${call.name}: the queue is full, with a maxQueue of ${maxQueue}`);
+    }
+    return queueTimeout === 0 ? this.limit.tooSlow(call, weight) : undefined;
+  }
+
+  private add(waiter: Waiter): void {
+    const { call } = waiter;
+    if (this.waiters.size === 0) this.scope.backlog.add(this);
+    this.waiters.push(waiter);
+    if (!call.abortable) return;
+
+    waiter.leave = () => {
+      const wasFirst = this.waiters.first === waiter;
+      this.remove(waiter);
+      waiter.reject(call.reason);
+      // Not at once: the same signal may be about to abort the next waiter too.
+      if (wasFirst) void Promise.resolve().then(() => this.admit());
+    };
+    call.onAbort(waiter.leave);
+  }
+
+  private remove(waiter: Waiter): void {
+    this.waiters.remove(waiter);
+    if (waiter.leave) waiter.call.offAbort(waiter.leave);
+    if (this.waiters.size > 0) return;
+    this.timer?.cancel();
+    this.wakeAt = Infinity;
+    this.scope.backlog.delete(this);
+  }
+
+  private start({ call, next, since, resolve, reject }: Waiter): void {
+    const { limit } = this;
+    limit.waited?.(call, since);
+    next(call).then(
+      (value) => (resolve(value), limit.succeeded(call)),
+      (error) => (reject(error), limit.failed(call, error)),
+    );
+  }
+
+  private expire({ call, weight, reject }: Waiter): void {
+    reject(this.scope.refuse(call.name, this.limit.tooSlow(call, weight)));
+  }
+
+  private rejectAll(errorFor: (call: Call) => ResilienceError): void {
+    for (let first; (first = this.waiters.first);) {
+      this.remove(first);
+      first.reject(errorFor(first.call));
+    }
+  }
+
+  private timeLeft(waiter: Waiter): number {
+    const { queueTimeout } = this.bounds;
+    return queueTimeout === Infinity ? Infinity : waiter.since + queueTimeout - now();
+  }
+
+  private wakeIn(wait: number): void {
+    const delay = Math.max(0, Math.min(wait, this.timeLeft(this.waiters.first!)));
+    if (delay === Infinity) return;
+    const wakeAt = now() + delay;
+    if (wakeAt >= this.wakeAt) return;
+
+    this.timer?.cancel();
+    this.wakeAt = wakeAt;
+    this.timer = detached(() => new Timer(delay, () => ((this.wakeAt = Infinity), this.admit())));
+  }
+}
+
+function shutDown(call: Call): ClosedError {
+  return new ClosedError(`${call.name} did not start, because the application has shut down`);
+}

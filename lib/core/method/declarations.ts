@@ -1,0 +1,44 @@
+import { WeakList } from '../weak-list.js';
+import type { Method } from './method.js';
+import { prototypeChain } from './reflection.js';
+
+/** What is known of one method of one class. It has several wrappers when another library's lies between ours. */
+export interface Declaration {
+  readonly target: object;
+  readonly key: string | symbol;
+  /** Innermost first. */
+  readonly methods: Method[];
+  /** The parameter that `@Signal()` marks. */
+  signalIndex?: number;
+}
+
+const declarations = /* @__PURE__ */ new WeakMap<object, Map<string | symbol, Declaration>>();
+const prototypes = /* @__PURE__ */ new WeakList<object>();
+const watchers: ((prototype: object) => void)[] = [];
+
+/** The declaration of a method, made on first use. `target` is the prototype, or the class for a static method. */
+export function declare(target: object, key: string | symbol): Declaration {
+  let byKey = declarations.get(target);
+  if (!byKey) {
+    declarations.set(target, (byKey = new Map<string | symbol, Declaration>()));
+    if (typeof target !== 'function') announce(target);
+  }
+  if (!byKey.has(key)) byKey.set(key, { target, key, methods: [] });
+  return byKey.get(key)!;
+}
+
+/** The decorated methods that an object has or inherits, nearest first. */
+export function declarationsOf(object: object): Declaration[] {
+  return prototypeChain(object).flatMap((link) => [...(declarations.get(link)?.values() ?? [])]);
+}
+
+/** Calls back once for each prototype with a decorated method: those there are now, and those to come. */
+export function watchDecoratedPrototypes(watcher: (prototype: object) => void): void {
+  watchers.push(watcher);
+  prototypes.members().forEach((prototype) => watcher(prototype));
+}
+
+function announce(prototype: object): void {
+  prototypes.add(prototype);
+  watchers.forEach((watcher) => watcher(prototype));
+}

@@ -1,0 +1,111 @@
+import { OptionsError } from '../../errors.js';
+import type { Layer } from '../layer.js';
+import { declare } from './declarations.js';
+import { Method, methodOf } from './method.js';
+import { prototypeChain, type AnyFunction } from './reflection.js';
+
+/** What a decorated method may return. A plain value is left out, because waiting would turn it into a promise. */
+export type Waitable =
+  PromiseLike<unknown> | AsyncIterable<unknown> | { subscribe(...args: never[]): unknown } | void;
+
+/** A method decorator, in both the legacy and the standard dialect. `wrap` applies it to a function. */
+export interface PolicyDecorator {
+  <Decorated extends (...args: never[]) => Waitable>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Decorated>,
+  ): void;
+  <Decorated extends (...args: never[]) => Waitable>(
+    method: Decorated,
+    context: { readonly kind: 'method' },
+  ): Decorated;
+}
+
+const layers = /* @__PURE__ */ new WeakMap<object, Layer>();
+
+/** The layer that one of our decorators adds. */
+export function layerBehind(decorator: unknown): Layer | undefined {
+  return layers.get(decorator as object);
+}
+
+/** The decorator that adds a layer. `section` names it in messages. */
+export function decoratorOf(layer: Layer, section: string): PolicyDecorator {
+  const decorator = (target: unknown, keyOrContext?: unknown, descriptor?: unknown): unknown => {
+    const title = `@${section.charAt(0).toUpperCase()}${section.slice(1)}`;
+    return typeof keyOrContext === 'object' && keyOrContext !== null
+      ? decorateStandard(layer, title, target as AnyFunction, keyOrContext as DecoratorContext)
+      : decorateLegacy(
+          layer,
+          title,
+          target as object,
+          keyOrContext as string | symbol | undefined,
+          descriptor,
+        );
+  };
+  layers.set(decorator, layer);
+  return decorator as PolicyDecorator;
+}
+
+function decorateLegacy(
+  layer: Layer,
+  title: string,
+  target: object,
+  key: string | symbol | undefined,
+  descriptor: unknown,
+): void {
+  const className = (typeof target === 'function' ? target : target.constructor).name;
+  const name = key === undefined ? className : `${className}.${String(key)}`;
+  if (typeof descriptor === 'number') throw misplaced(title, `a parameter of ${name}`);
+  if (key === undefined) throw misplaced(title, `the class ${name}`);
+  const property = (descriptor ?? {}) as TypedPropertyDescriptor<AnyFunction>;
+  if (typeof property.value !== 'function') {
+    throw misplaced(title, `the ${'get' in property || 'set' in property ? 'accessor' : 'field'} ${name}`);
+  }
+
+  const declaration = declare(target, key);
+  let method = methodOf(property.value);
+  if (method?.declaration !== declaration) {
+    method = new Method(property.value, String(key));
+    method.declaration = declaration;
+    declaration.methods.push(method);
+    // Changed in place, because Nest's applyDecorators ignores a descriptor that is returned.
+    property.value = method.wrapper;
+  }
+  method.add(layer);
+}
+
+function decorateStandard(
+  layer: Layer,
+  title: string,
+  original: AnyFunction,
+  context: DecoratorContext,
+): AnyFunction {
+  if (context.kind !== 'method') throw misplaced(title, `the ${context.kind} ${String(context.name)}`);
+  const method = methodOf(original) ?? standardMethod(original, context);
+  method.add(layer);
+  return method.wrapper;
+}
+
+/** A standard decorator is not shown its class, so the method is declared when the class is first used. */
+function standardMethod(original: AnyFunction, context: ClassMethodDecoratorContext): Method {
+  const { name } = context;
+  const method = new Method(original, String(name));
+  if (context.private) return method;
+
+  context.addInitializer(function () {
+    if (method.declaration) return;
+    const holders = prototypeChain(this as object).filter((link) => Object.hasOwn(link, name));
+    const exact = holders.find(
+      (link) => Object.getOwnPropertyDescriptor(link, name)!.value === method.wrapper,
+    );
+    method.declaration = declare(exact ?? holders[0]!, name);
+    method.declaration.methods.push(method);
+  });
+  return method;
+}
+
+function misplaced(title: string, place: string): OptionsError {
+  return new OptionsError(
+    `${title} goes on a method, not on ${place}. For a function, use wrap(fn, ...decorators)`,
+  );
+}

@@ -1,0 +1,162 @@
+import { OptionsError } from '../../errors.js';
+import type { Layer } from '../layer.js';
+import { Place } from '../place.js';
+import type { Next } from '../policy.js';
+import { scopeOf } from '../scope/binding.js';
+import type { Scope } from '../scope/scope.js';
+import type { Setup } from '../scope/setup.js';
+import { ItemIterator } from '../streams/iterable.js';
+import { observe } from '../streams/observable.js';
+import type { StreamStart } from '../streams/pump.js';
+import type { Declaration } from './declarations.js';
+import { invoker } from './invoke.js';
+import { Pipeline } from './pipeline.js';
+import { declaredReturnType, disguise, type AnyFunction } from './reflection.js';
+import { announcedKind, inferredKind, type ReturnKind } from './return-kind.js';
+import { logIfUnheard } from './unheard.js';
+
+const methods = /* @__PURE__ */ new WeakMap<object, Method>();
+
+/** The method behind one of our wrappers. */
+export function methodOf(wrapper: unknown): Method | undefined {
+  return methods.get(wrapper as object);
+}
+
+/** A user's method or function with the decorators that stand next to one another on it, and its one wrapper. */
+export class Method {
+  readonly wrapper: AnyFunction;
+  declaration: Declaration | undefined = undefined;
+
+  private readonly layers: Layer[] = [];
+  private readonly inner: Method | undefined;
+  private kind: ReturnKind | undefined = undefined;
+  private pipelines = new WeakMap<Setup, WeakMap<object, Pipeline>>();
+  /** Nearly every method meets one scope and one class, so the last pipeline is kept at hand. */
+  private last: { setup: Setup; owner: unknown; pipeline: Pipeline } | undefined = undefined;
+
+  /** A function has a `scope` of its own. A method uses that of its instance. */
+  constructor(
+    private readonly original: AnyFunction,
+    private readonly name: string,
+    private readonly scope?: Scope,
+  ) {
+    this.inner = methodOf(original);
+    this.wrapper = wrapperOf(this);
+    disguise(this.wrapper, original);
+    methods.set(this.wrapper, this);
+  }
+
+  /** Adds a decorator above those that are there. */
+  add(layer: Layer): void {
+    this.layers.unshift(layer);
+    this.kind = this.last = undefined;
+    this.pipelines = new WeakMap();
+  }
+
+  call(instance: unknown, args: readonly unknown[]): unknown {
+    if (this.kind === 'promise') return this.promise(instance, args);
+    const kind = this.returnKind();
+    if (kind === 'promise' || kind === 'unknown') return this.maybeVoid(instance, args);
+
+    const start: StreamStart = (sink) => {
+      const pipeline = this.pipelineFor(instance);
+      const call = pipeline.call(instance, args, sink);
+      return { call, run: () => pipeline.start(call) };
+    };
+    return kind === 'iterable' ? new ItemIterator(start) : observe(kind, start);
+  }
+
+  pipelineFor(instance: unknown): Pipeline {
+    if (this.scope) return this.pipelineIn(this.scope, undefined);
+    const owner = typeof instance === 'function' ? instance : (instance as object | undefined)?.constructor;
+    return this.pipelineIn(scopeOf(instance), owner);
+  }
+
+  /** The pipeline for a concrete class. Building it checks every option. */
+  pipelineIn(scope: Scope, owner: unknown): Pipeline {
+    const { last } = this;
+    const { setup } = scope;
+    if (last && last.setup === setup && last.owner === owner) return last.pipeline;
+
+    const known = typeof owner === 'function' ? owner : undefined;
+    const byOwner = this.pipelines.get(setup) ?? new WeakMap<object, Pipeline>();
+    const pipeline = byOwner.get(known ?? this) ?? this.build(scope, known);
+    this.pipelines.set(setup, byOwner.set(known ?? this, pipeline));
+    this.last = { setup, owner, pipeline };
+    return pipeline;
+  }
+
+  private promise(instance: unknown, args: readonly unknown[]): Promise<unknown> {
+    try {
+      const pipeline = this.pipelineFor(instance);
+      return pipeline.start(pipeline.call(instance, args));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  private maybeVoid(instance: unknown, args: readonly unknown[]): Promise<unknown> {
+    const answer = this.promise(instance, args);
+    if (this.kind === 'promise') return answer;
+    const scope = this.scope ?? scopeOf(instance);
+    const name = this.last?.pipeline.place.name ?? this.name;
+    return logIfUnheard(answer, (error) => scope.log(`${name} failed`, error));
+  }
+
+  private build(scope: Scope, owner: { name: string; prototype?: unknown } | undefined): Pipeline {
+    const target = this.declaration?.target;
+    const isStatic = typeof target === 'function';
+    const declaredBy = isStatic ? target : target?.constructor;
+    const className = (owner ?? declaredBy)?.name;
+    const place = new Place(scope, className ? `${className}.${this.name}` : this.name);
+    const kind = this.returnKind();
+    place.streams = kind !== 'promise' && kind !== 'unknown';
+    place.signalIndex = this.signalIndex();
+    if (!this.scope)
+      place.holder = (isStatic ? owner : (owner?.prototype as object | undefined)) ?? target ?? {};
+    return new Pipeline(place, this.layers, this.lastStep(place));
+  }
+
+  private lastStep(place: Place): Next {
+    const { inner } = this;
+    // Handing on the call itself lets a timeout out here cancel the policies in there.
+    if (inner && inner.signalIndex() === place.signalIndex) {
+      return async (call) => inner.pipelineFor(call.instance).run(call);
+    }
+    const onPromise = this.kind === 'unknown' ? () => void (this.kind = 'promise') : undefined;
+    return invoker(this.original, place.signalIndex, onPromise);
+  }
+
+  /** The layers of every wrapper of ours on this method, which all see the same arguments and result. */
+  private allLayers(): Layer[] {
+    const wrappers = this.declaration?.methods ?? [this];
+    return [...wrappers.flatMap((method) => method.layers), ...(this.inner?.allLayers() ?? [])];
+  }
+
+  private signalIndex(): number | undefined {
+    const marks = this.allLayers().map((layer) => layer.signalIndex);
+    const indexes = new Set([this.declaration?.signalIndex, this.inner?.signalIndex(), ...marks]);
+    indexes.delete(undefined);
+    if (indexes.size > 1) throw new OptionsError(`${this.name}: @Signal marks more than one parameter`);
+    return [...indexes][0];
+  }
+
+  private returnKind(): ReturnKind {
+    if (this.kind) return this.kind;
+    const announced = this.allLayers().find((layer) => layer.returns !== undefined);
+    if (announced) return (this.kind = announcedKind(announced.returns, `${this.name}: returns`));
+
+    // Another library's wrapper may hide what the innermost function is.
+    const { declaration } = this;
+    const source = this.inner ?? declaration?.methods[0] ?? this;
+    if (source !== this) return (this.kind = source.returnKind());
+    const declared = declaration && declaredReturnType(declaration.target, declaration.key);
+    return (this.kind = inferredKind(this.original, declared));
+  }
+}
+
+function wrapperOf(method: Method): AnyFunction {
+  return function (...args) {
+    return method.call(this, args);
+  };
+}

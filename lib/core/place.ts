@@ -1,0 +1,34 @@
+import type { Partition, PolicyState } from './partition.js';
+import type { Scope } from './scope/scope.js';
+import type { Setup } from './scope/setup.js';
+
+/** Where a stack of policies stands: one method of one class, or one function, under one set of options. */
+export class Place {
+  readonly setup: Setup;
+  /** The policies' state, each by the object that owns it, for `controls`. */
+  readonly states: ((owner: object) => Partition<PolicyState>)[] = [];
+  /** How many policies have been made, from the outermost in. */
+  depth = 0;
+  /** Whether a policy can reject calls through `cancel()`, and so needs `call.answer`. */
+  cancellable = false;
+  /** Whether the calls return streams. */
+  streams = false;
+  /** The parameter that `@Signal` marks. */
+  signalIndex: number | undefined = undefined;
+  /** What has the sibling methods: the class's prototype, or the class for a static method. */
+  holder: object | undefined = undefined;
+  /** Whether the policies are made for one call alone, so that lasting state must be found by name. */
+  transient = false;
+
+  constructor(
+    readonly scope: Scope,
+    readonly name: string,
+  ) {
+    this.setup = scope.setup;
+  }
+
+  /** Who owns per-instance state. A wrapped function, or a method called with no `this`, owns its own. */
+  ownerOf(instance: unknown): object {
+    return this.holder && Object(instance) === instance ? (instance as object) : this;
+  }
+}

@@ -1,0 +1,35 @@
+import type { Call } from './call.js';
+
+/** Runs the policies further in, and then the method. It never throws; for a stream it resolves at its end. */
+export type Next = (call: Call) => Promise<unknown>;
+
+/** Decides when, and how often, a call goes on to `next`. */
+export interface Policy {
+  execute(call: Call, next: Next): Promise<unknown>;
+}
+
+/** Tells apart the callers or resources that have state of their own. */
+export type Key = string | number;
+
+/** Gives the key of a call from its arguments, with the instance as `this`. Annotate the parameters. */
+export type KeyFunction = (...args: never[]) => Key;
+
+/** Joins policies, outermost first, and what they guard. No step starts for a call that has been aborted. */
+export function chain(policies: readonly Policy[], last: Next): Next {
+  return policies.reduceRight<Next>(
+    (next, policy) => (call) => {
+      if (call.aborted) return Promise.reject(call.reason);
+      try {
+        return policy.execute(call, next);
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    },
+    last,
+  );
+}
+
+/** Whether the value is a promise, of any library or realm. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+}

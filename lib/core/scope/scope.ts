@@ -1,0 +1,58 @@
+import type { ResilienceError } from '../../errors.js';
+import { Emitter } from '../emitter.js';
+import type { EventDetails, ResilienceEvents } from '../events.js';
+import { logFailure, type Logger } from '../logger.js';
+import { WeakList } from '../weak-list.js';
+import { Backlog } from './backlog.js';
+import type { ScopeSettings } from './settings.js';
+import { Setup } from './setup.js';
+import type { Reporter, Snapshot } from './snapshot.js';
+
+/** The options, state, events and log that a group of decorated objects has in common. */
+export class Scope {
+  readonly events = new Emitter<ResilienceEvents>((what, error) => this.log(what, error));
+  readonly backlog = new Backlog();
+  readonly resistors = new WeakList<Reporter>();
+  setup: Setup;
+
+  /** Without `settings`, the built-in options apply and any policy name passes until `configure` is called. */
+  constructor(
+    private readonly defaultLogger: Logger,
+    settings?: ScopeSettings,
+  ) {
+    this.setup = new Setup(settings ?? {}, !settings);
+  }
+
+  /** Replaces the options and resets the state. Listeners stay, and work in progress ends as it began. */
+  configure(settings: ScopeSettings): void {
+    this.setup = new Setup(settings);
+  }
+
+  emit<Type extends keyof EventDetails>(type: Type, name: string, details: EventDetails[Type]): void {
+    if (this.events.hears(type)) this.events.emit(type, { type, name, ...details } as never);
+  }
+
+  /** Reports that a call is turned away, and gives the error back to be thrown. */
+  refuse<Refusal extends ResilienceError>(name: string, error: Refusal): Refusal {
+    this.emit('refused', name, { error });
+    return error;
+  }
+
+  log(what: string, error?: unknown): void {
+    logFailure(this.setup.settings.logger ?? this.defaultLogger, what, error);
+  }
+
+  snapshot(): Snapshot {
+    const snapshot: Snapshot = { circuits: [], queues: [], resistors: [] };
+    for (const reporter of [...this.setup.reporters.members(), ...this.resistors.members()]) {
+      reporter.report(snapshot);
+    }
+    return snapshot;
+  }
+}
+
+/** The scope of everything that no application has bound. */
+export const defaultScope = /* @__PURE__ */ new Scope(
+  { error: (message) => console.error(`[resistor-kit] ${message}`) },
+  {},
+);

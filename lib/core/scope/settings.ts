@@ -1,0 +1,31 @@
+import { boolean, orOff } from '../../options/checks.js';
+import { invalid } from '../../options/invalid.js';
+import { isRecord, pathOf, type Schema } from '../../options/schema.js';
+import type { Logger } from '../logger.js';
+import { readSections, type Sections } from './sections.js';
+
+/** A scope's options, once checked. */
+export interface ScopeSettings {
+  defaults?: Sections;
+  policies?: ReadonlyMap<string, Sections>;
+  skipDelays?: boolean;
+  logger?: Logger | false;
+}
+
+export const SCOPE_SCHEMA: Schema<ScopeSettings> = {
+  defaults: readSections,
+  policies: readPolicies,
+  skipDelays: boolean,
+  logger: /* @__PURE__ */ orOff(readLogger),
+};
+
+function readPolicies(value: unknown, path: string): ReadonlyMap<string, Sections> {
+  if (!isRecord(value)) throw invalid(path, 'an object of policies by name', value);
+  const named = Object.entries(value).filter(([, sections]) => sections !== undefined);
+  return new Map(named.map(([name, sections]) => [name, readSections(sections, pathOf(path, name))]));
+}
+
+function readLogger(value: unknown, path: string): Logger {
+  if (typeof (value as Partial<Logger> | null)?.error === 'function') return value as Logger;
+  throw invalid(path, 'an object with an error method, or false', value);
+}

@@ -1,0 +1,38 @@
+import { OptionsError } from '../../errors.js';
+import { show, suggest } from '../../options/invalid.js';
+import type { Partition, PolicyState } from '../partition.js';
+import { WeakList } from '../weak-list.js';
+import type { Sections } from './sections.js';
+import type { ScopeSettings } from './settings.js';
+import type { Reporter } from './snapshot.js';
+import { Sweeper } from './sweeper.js';
+
+/** State that several methods use, and the method that sized it. */
+export interface SharedState {
+  readonly partition: Partition<PolicyState>;
+  readonly size: string;
+  readonly sizedAt: string;
+}
+
+/** One set of a scope's options, and the state that grew under them. New options start a new one. */
+export class Setup {
+  readonly shared = new Map<string, SharedState>();
+  readonly reporters = new WeakList<Reporter>();
+  readonly sweeper = new Sweeper();
+
+  /** `provisional` settings stand in until the real ones are known, so any policy name passes. */
+  constructor(
+    readonly settings: ScopeSettings,
+    private readonly provisional = false,
+  ) {}
+
+  /** The sections of a named policy. `path` is where the name was given. */
+  policy(name: string, path: string): Sections {
+    const sections = this.settings.policies?.get(name);
+    if (sections || this.provisional) return sections ?? new Map();
+    const known = [...(this.settings.policies?.keys() ?? [])];
+    const advice =
+      known.length > 0 ? suggest(name, known) : 'add it to policies in RetryModule.forRoot or configure';
+    throw new OptionsError(`${path} names the policy ${show(name)}, which is not defined: ${advice}`);
+  }
+}

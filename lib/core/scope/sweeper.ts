@@ -1,0 +1,30 @@
+import { Timer } from '../../time/clock.js';
+import { detached } from '../async-context.js';
+import { WeakList } from '../weak-list.js';
+
+/** Holds keys that go stale. */
+export interface Sweepable {
+  /** Forgets what is stale, and tells whether anything is left to sweep later. */
+  sweep(): boolean;
+}
+
+const SWEEP_INTERVAL = 5000;
+
+/** Evicts idle keys with one timer, which runs only while there are keys and never keeps the process alive. */
+export class Sweeper {
+  private readonly holders = new WeakList<Sweepable>();
+  private timer: Timer | undefined = undefined;
+
+  watch(holder: Sweepable): void {
+    this.holders.add(holder);
+    this.timer ??= detached(() => new Timer(SWEEP_INTERVAL, () => this.sweep(), false));
+  }
+
+  private sweep(): void {
+    this.timer = undefined;
+    for (const holder of this.holders.members()) {
+      if (holder.sweep()) this.watch(holder);
+      else this.holders.delete(holder);
+    }
+  }
+}

@@ -1,0 +1,133 @@
+import { OptionsError } from '../errors.js';
+import type { Callback } from '../options/checks.js';
+import { invalid, show } from '../options/invalid.js';
+import type { Call } from './call.js';
+import type { EventDetails } from './events.js';
+import { Partition, type PolicyState } from './partition.js';
+import type { Place } from './place.js';
+import type { Key } from './policy.js';
+import type { Scope } from './scope/scope.js';
+
+/** How a policy's state is divided and made. */
+export interface StateOptions<State> {
+  /**
+   * `'instance'` is state for each instance and method, for a policy that shares results between callers.
+   * `'dependency'` is state for each scope, class and method, or for each named policy.
+   */
+  per: 'instance' | 'dependency';
+  /** The user's `key` option, which divides the state further. */
+  key?: Callback | undefined;
+  /** The options that methods must agree on to share the state through a named policy. */
+  sizedBy?: Record<string, number | string | boolean | undefined>;
+  /** Makes the state. `name` is the method, or the named policy that shares it. */
+  create(key: Key | undefined, name: string): State;
+}
+
+/** One policy on one method: where it keeps state and sends events. */
+export class Site {
+  /** `Class.method`, or the name of a wrapped function. */
+  readonly name: string;
+  /** The start of a message about an option, such as `Billing.charge: retry`. */
+  readonly path: string;
+  /** @internal */
+  readonly scope: Scope;
+  /** @internal */
+  readonly place: Place;
+  /** Whether what this policy returns is what the caller holds. @internal */
+  readonly outermost: boolean;
+  /** The options written on the decorator itself. @internal */
+  readonly given: object;
+  /** @internal */
+  private readonly section: string;
+  /** @internal */
+  private readonly policy: string | undefined;
+  /** @internal */
+  private statesMade = 0;
+
+  /** @internal */
+  constructor(place: Place, section: string, policy: string | undefined, given: object) {
+    this.name = place.name;
+    this.path = `${place.name}: ${section}`;
+    this.scope = place.scope;
+    this.place = place;
+    this.outermost = place.depth++ === 0;
+    this.given = given;
+    this.section = section;
+    this.policy = policy;
+  }
+
+  /** Sends an event to the scope's listeners, under this method's name. */
+  emit<Type extends keyof EventDetails>(type: Type, details: EventDetails[Type]): void {
+    this.scope.emit(type, this.name, details);
+  }
+
+  /** Declares state, and gives the function that finds it for a call. Call this from `create`. */
+  state<State extends object>(options: StateOptions<State & PolicyState>): (call: Call) => State {
+    const partitionOf = options.per === 'instance' ? this.perInstance(options) : this.perDependency(options);
+    const { place, path } = this;
+    const { key } = options;
+    place.states.push(partitionOf);
+
+    if (key) return (call) => partitionOf(place.ownerOf(call.instance)).get(keyOf(call, key, path));
+    if (options.per === 'instance') return (call) => partitionOf(place.ownerOf(call.instance)).get(undefined);
+    const state = partitionOf(place).get(undefined);
+    return () => state;
+  }
+
+  /** Declares state for a dependency that has no keys, and gives it. @internal */
+  only<State extends PolicyState>(options: Pick<StateOptions<State>, 'sizedBy' | 'create'>): State {
+    const partitionOf = this.perDependency({ ...options, per: 'dependency' });
+    this.place.states.push(partitionOf);
+    return partitionOf().get(undefined);
+  }
+
+  /** @internal */
+  private perInstance<State extends PolicyState>(
+    options: StateOptions<State>,
+  ): (owner: object) => Partition<State> {
+    const partitions = new WeakMap<object, Partition<State>>();
+    return (owner) => {
+      let partition = partitions.get(owner);
+      if (!partition) partitions.set(owner, (partition = this.partition(options, this.name)));
+      return partition;
+    };
+  }
+
+  /** @internal */
+  private perDependency<State extends PolicyState>(options: StateOptions<State>): () => Partition<State> {
+    const { setup, transient } = this.place;
+    const size = sizeOf(options);
+    const sharers = this.policy === undefined ? transient && [this.name, size] : [this.policy];
+    const id = sharers && JSON.stringify([this.section, this.statesMade++, ...sharers]);
+    const shared = id ? setup.shared.get(id) : undefined;
+    if (shared && shared.size !== size) {
+      throw new OptionsError(
+        `${this.path} has ${size}, but shares the policy ${show(this.policy)} with ${shared.sizedAt}, which has ` +
+          `${shared.size}: set these options in the policy alone, or use two policies`,
+      );
+    }
+    if (shared) return () => shared.partition as Partition<State>;
+
+    const partition = this.partition(options, this.policy ?? this.name);
+    if (id) setup.shared.set(id, { partition, size, sizedAt: this.name });
+    setup.reporters.add(partition);
+    return () => partition;
+  }
+
+  /** @internal */
+  private partition<State extends PolicyState>(options: StateOptions<State>, name: string): Partition<State> {
+    return new Partition(!!options.key, (key) => options.create(key, name), this.place.setup.sweeper);
+  }
+}
+
+function sizeOf({ sizedBy = {}, key }: StateOptions<unknown>): string {
+  const set = Object.entries(sizedBy).filter(([, value]) => value !== undefined);
+  return [...set.map(([name, value]) => `${name} ${show(value)}`), key ? 'a key' : 'no key'].join(', ');
+}
+
+/** Asks the user's `key` function for the key of a call. @internal */
+export function keyOf(call: Call, key: Callback, path: string): Key {
+  const found = key.apply(call.instance, call.args as unknown[]);
+  if (typeof found === 'string' || (typeof found === 'number' && !Number.isNaN(found))) return found;
+  throw invalid(`${path}.key's result`, 'text or a number', found);
+}
