@@ -21,3 +21,65 @@ export { isConnectionErrorMessage, isNetworkError } from './classify/network.js'
 export { retryAfterOf } from './classify/retry-after.js';
 export { statusOf } from './classify/status.js';
 export { isRateLimitError, isServerError, isTransientError } from './classify/transient.js';
+export type { ErrorCondition, ErrorMatcher } from './classify/matcher.js';
+
+export type { Call } from './core/call.js';
+export { controls, type Controls } from './core/controls.js';
+export { definePolicy, option, type DecoratorOptions, type PolicyFactory } from './core/define-policy.js';
+export type { EventSource, Listener } from './core/emitter.js';
+export type { EventDetails, ResilienceEvent, ResilienceEvents } from './core/events.js';
+export type { Logger } from './core/logger.js';
+export type { PolicyDecorator, Waitable } from './core/method/decorator.js';
+export { Signal } from './core/method/signal.js';
+export { wrap } from './core/method/wrap.js';
+export type { PolicyState } from './core/partition.js';
+export type { Key, KeyFunction, Next, Policy } from './core/policy.js';
+export type { PolicyDefinition } from './core/scope/sections.js';
+export type {
+  CircuitSnapshot,
+  CircuitState,
+  QueueSnapshot,
+  ResistorSnapshot,
+  Snapshot,
+} from './core/scope/snapshot.js';
+export type { Site, StateOptions } from './core/site.js';
+
+export { Backoff, type BackoffOptions } from './backoff/backoff.js';
+export type { RetryContext } from './backoff/options.js';
+
+export { Bulkhead, type BulkheadOptions } from './policies/bulkhead/bulkhead.js';
+export { CircuitBreaker } from './policies/circuit-breaker/circuit-breaker.js';
+export type { CircuitBreakerOptions } from './policies/circuit-breaker/options.js';
+export { Coalesce, type CoalesceOptions } from './policies/coalesce/coalesce.js';
+export { Debounce } from './policies/debounce/debounce.js';
+export type { DebounceOptions } from './policies/debounce/options.js';
+export { Fallback, type FallbackOptions } from './policies/fallback/fallback.js';
+export { Hedge, type HedgeOptions } from './policies/hedge/hedge.js';
+export {
+  retry,
+  retrySync,
+  tryRetry,
+  type AttemptContext,
+  type RetryFunctionOptions,
+  type RetryOutcome,
+  type RetrySyncOptions,
+} from './policies/retry/functions.js';
+export type { RetryOptions } from './policies/retry/options.js';
+export {
+  WithBackoff,
+  WithConnectionErrorMessageBackoff,
+  WithInternalServerErrorBackoff,
+  WithNetworkBackoff,
+  withBackoff,
+  withConnectionErrorMessageBackoff,
+  withInternalServerErrorBackoff,
+  withNetworkBackoff,
+  type PresetOptions,
+} from './policies/retry/presets.js';
+export { Retry } from './policies/retry/retry.js';
+export type { ThrottleOptions } from './policies/throttle/options.js';
+export { Throttle } from './policies/throttle/throttle.js';
+export { Timeout, type TimeoutOptions } from './policies/timeout/timeout.js';
+export { UsePolicy } from './policies/use-policy.js';
+
+export { configure, events, snapshot, type PolicySections, type ScopeOptions } from './configure.js';

@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { afterEach, jest } from '@jest/globals';
+import { configure } from 'resistor-kit';
 import { liveTimers, useRealTime } from './time.js';
 
 afterEach(async () => {
@@ -8,5 +9,6 @@ afterEach(async () => {
   const left = liveTimers();
   jest.restoreAllMocks();
   useRealTime();
+  configure();
   if (left.length > 0) throw new Error(`The test left timers of ${left.join(', ')} ms`);
 });

@@ -1,0 +1,56 @@
+import { duration } from '../options/duration.js';
+import { curveAt } from './curves.js';
+import type { Jitter, RetryContext, Schedule } from './options.js';
+
+const DEFAULT_CAP = 30_000;
+const DEFAULT_JITTER = 0.2;
+
+/** The wait that follows an attempt. A user's functions get `instance` as `this`, and `path` names them in errors. */
+export function waitAfter(
+  schedule: Schedule,
+  context: RetryContext,
+  instance: unknown,
+  path: string,
+): number {
+  // Whoever lists or computes the waits means them as they are.
+  const isCurve = typeof schedule.backoff === 'string';
+  const cap = schedule.maxDelay ?? (isCurve ? Math.max(DEFAULT_CAP, schedule.delay) : Infinity);
+  const jitter = schedule.jitter ?? (isCurve ? DEFAULT_JITTER : 'none');
+
+  const wait = Math.min(cap, plainWait(schedule, context, instance, path));
+  if (typeof jitter === 'function') {
+    return Math.min(cap, duration(jitter.call(instance, wait), `${path}.jitter's result`));
+  }
+  if (jitter === 'none' || jitter === 0 || wait === Infinity) return wait;
+
+  // The range is cut at the cap, not the result, or half of all waits at the cap would fall on it.
+  const [least, most] = rangeOf(jitter, wait, schedule.delay, context.previousDelay);
+  const [from, to] = [Math.min(least, cap), Math.min(most, cap)];
+  return Math.min(to, Math.round(from + Math.random() * (to - from)));
+}
+
+function plainWait(schedule: Schedule, context: RetryContext, instance: unknown, path: string): number {
+  const { backoff, delay, factor } = schedule;
+  if (typeof backoff === 'string') return curveAt(backoff, context.attempt, delay, factor);
+  if (typeof backoff === 'function')
+    return duration(backoff.call(instance, context), `${path}.backoff's result`);
+  return backoff[Math.min(context.attempt, backoff.length) - 1]!;
+}
+
+function rangeOf(
+  jitter: number | Exclude<Jitter, 'none'>,
+  wait: number,
+  first: number,
+  previous = first,
+): [least: number, most: number] {
+  switch (jitter) {
+    case 'full':
+      return [0, wait];
+    case 'equal':
+      return [wait / 2, wait];
+    case 'decorrelated':
+      return [first, Math.max(first, 3 * previous)];
+    default:
+      return [wait * (1 - jitter), wait * (1 + jitter)];
+  }
+}

@@ -1,0 +1,39 @@
+import type { EventSource } from './core/emitter.js';
+import type { ResilienceEvents } from './core/events.js';
+import type { Logger } from './core/logger.js';
+import { defaultScope } from './core/scope/scope.js';
+import { SCOPE_SCHEMA } from './core/scope/settings.js';
+import type { Snapshot } from './core/scope/snapshot.js';
+import { readOptions } from './options/schema.js';
+import type { StackSections } from './policies/sections.js';
+
+/** Options for each decorator, under its name in lower camel case. Augment it to add the section of your own policy. */
+export interface PolicySections extends StackSections {}
+
+/** The options of a scope: what `configure` takes, and `RetryModule.forRoot` builds on. */
+export interface ScopeOptions {
+  /** Options for every use of a decorator. They apply no decorator by themselves. */
+  defaults?: PolicySections;
+  /** Sets of options by name, for a decorator's `policy` option and for `@UsePolicy`. */
+  policies?: Record<string, PolicySections | undefined>;
+  /** Makes every retry wait zero, for tests. */
+  skipDelays?: boolean | string;
+  /** Where failures go that have no caller to reject, or `false` for nowhere. Default: the console. */
+  logger?: Logger | false;
+}
+
+/**
+ * Replaces the options of everything that no Nest application has made, and resets its circuits and limits.
+ * Listeners stay. Wrong options throw, and change nothing.
+ */
+export function configure(options?: ScopeOptions): void {
+  defaultScope.configure(readOptions(SCOPE_SCHEMA, options, 'configure:'));
+}
+
+/** The events of everything that no Nest application has made. */
+export const events: EventSource<ResilienceEvents> = /* @__PURE__ */ (() => defaultScope.events)();
+
+/** The circuits, queues and Resistors of everything that no Nest application has made. */
+export function snapshot(): Snapshot {
+  return defaultScope.snapshot();
+}

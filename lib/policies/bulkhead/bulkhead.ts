@@ -1,0 +1,47 @@
+import { definePolicy } from '../../core/define-policy.js';
+import { DEFAULT_QUEUE_BOUNDS, type QueueBounds } from '../../core/gate.js';
+import type { KeyFunction } from '../../core/policy.js';
+import type { PolicyDefinition } from '../../core/scope/sections.js';
+import { callback, wholeNumber, type Callback } from '../../options/checks.js';
+import { QUEUE_SCHEMA, type QueueOptions } from '../queue-options.js';
+import { Slots } from './slots.js';
+
+/** Options of `@Bulkhead`. */
+export interface BulkheadOptions extends QueueOptions {
+  /** The most calls that run at once. Default: 10. */
+  concurrency?: number | string;
+  /** Gives each key slots of its own. */
+  key?: KeyFunction;
+}
+
+interface BulkheadSettings extends QueueBounds {
+  concurrency: number;
+  key?: Callback;
+}
+
+export const bulkheadPolicy = /* @__PURE__ */ ((): PolicyDefinition<BulkheadSettings> => ({
+  name: 'bulkhead',
+  options: { concurrency: wholeNumber(1), key: callback, ...QUEUE_SCHEMA },
+  defaults: { concurrency: 10, ...DEFAULT_QUEUE_BOUNDS },
+  shorthand: 'concurrency',
+  create(settings, site) {
+    const { concurrency, maxQueue, queueTimeout, key } = settings;
+    const { scope } = site;
+    site.place.cancellable = true;
+    const slotsOf = site.state({
+      per: 'dependency',
+      key,
+      sizedBy: { concurrency, maxQueue, queueTimeout },
+      create: (key, name) => new Slots(settings, scope, name, key),
+    });
+    return { execute: (call, next) => slotsOf(call).execute(call, next) };
+  },
+}))();
+
+/**
+ * Limits how many calls run at once, and queues the rest in order.
+ * A slot is held until the work really ends, even if its caller has timed out.
+ */
+export const Bulkhead = /* @__PURE__ */ definePolicy<BulkheadSettings, BulkheadOptions, number | string>(
+  bulkheadPolicy,
+);

@@ -1,0 +1,71 @@
+import { isRetryableByDefault } from '../../classify/retryable.js';
+import type { Call } from '../../core/call.js';
+import { isThenable, type Next } from '../../core/policy.js';
+import { NonRetryableError, ResilienceError } from '../../errors.js';
+import { now } from '../../time/clock.js';
+import type { Verdict } from './circuit.js';
+import type { CircuitBreakerSettings } from './options.js';
+
+/** One call that a circuit has let through. It gives the circuit exactly one verdict. */
+export class Permit {
+  private settled = false;
+  private readonly slowAt: number;
+  private leave: (() => void) | undefined = undefined;
+
+  constructor(
+    private readonly call: Call,
+    private readonly settings: CircuitBreakerSettings,
+    private readonly circuit: { settle(ticket: number, verdict: Verdict): void },
+    private readonly ticket: number,
+  ) {
+    this.slowAt = settings.slowCall === Infinity ? Infinity : now() + settings.slowCall;
+  }
+
+  run(next: Next): Promise<unknown> {
+    const { call } = this;
+    // The work may never end, so an abort is judged when it happens.
+    if (call.abortable) call.onAbort((this.leave = () => this.aborted()));
+    if (call.sink) call.watchItems({ item: () => this.settle('success') });
+    return next(call).then(
+      (value) => (this.settle('success'), value),
+      async (error) => {
+        if (!this.settled) await this.judge(error);
+        throw error;
+      },
+    );
+  }
+
+  private aborted(): void {
+    // The caller has its answer already, so a fault in a predicate has nobody to reject.
+    if (this.call.timedOut) this.judge(this.call.reason).catch(() => {});
+    else this.settle('unknown');
+  }
+
+  private async judge(error: unknown): Promise<void> {
+    const { call } = this;
+    const { failOn, except } = this.settings;
+    // Awaited only when async, so that the circuit has opened before the next call can come.
+    try {
+      const excepted = except?.call(call.instance, error, call);
+      if (isThenable(excepted) ? await excepted : excepted) return this.settle(verdictOnOther(error));
+      const counts = failOn ? failOn.call(call.instance, error, call) : isRetryableByDefault(error);
+      this.settle((isThenable(counts) ? await counts : counts) ? 'failure' : verdictOnOther(error));
+    } finally {
+      this.settle('unknown');
+    }
+  }
+
+  private settle(verdict: Verdict): void {
+    if (this.settled) return;
+    this.settled = true;
+    if (this.leave) this.call.offAbort(this.leave);
+    const slow = verdict === 'success' && this.slowAt !== Infinity && now() >= this.slowAt;
+    this.circuit.settle(this.ticket, slow ? 'failure' : verdict);
+  }
+}
+
+/** A failure that does not count, such as a 404, shows that the dependency answers. Most of our own show nothing. */
+function verdictOnOther(error: unknown): Verdict {
+  if (error instanceof NonRetryableError) return 'success';
+  return error instanceof ResilienceError ? 'unknown' : 'success';
+}

@@ -1,0 +1,53 @@
+import { definePolicy } from '../../core/define-policy.js';
+import type { KeyFunction } from '../../core/policy.js';
+import type { PolicyDefinition } from '../../core/scope/sections.js';
+import { keyOf } from '../../core/site.js';
+import { callback, wholeNumber, type Callback } from '../../options/checks.js';
+import { duration, type Duration } from '../../options/duration.js';
+import { argumentKey } from './argument-key.js';
+import { Flights, type Retention } from './flights.js';
+
+/** Options of `@Coalesce`. */
+export interface CoalesceOptions {
+  /** Says which calls are the same. Default: those whose arguments are equal, which must then be primitives. */
+  key?: KeyFunction;
+  /** How long a success goes on answering calls. Default: 0. */
+  ttl?: Duration;
+  /** How long a failure goes on answering calls. Default: 0. */
+  errorTtl?: Duration;
+  /** How many outcomes are kept. The least recently used goes first. Default: 10,000. */
+  maxKeys?: number | string;
+}
+
+interface CoalesceSettings extends Retention {
+  key?: Callback;
+}
+
+export const coalescePolicy: PolicyDefinition<CoalesceSettings> = {
+  name: 'coalesce',
+  options: { key: callback, ttl: duration, errorTtl: duration, maxKeys: /* @__PURE__ */ wholeNumber(1) },
+  defaults: { ttl: 0, errorTtl: 0, maxKeys: 10_000 },
+  streams: false,
+  create(settings, site) {
+    const { path, place } = site;
+    const { key } = settings;
+    const flightsOf = site.state({
+      per: 'instance',
+      create: () => new Flights(settings, place.setup.sweeper),
+    });
+    return {
+      execute: (call, next) =>
+        flightsOf(call).execute(
+          call,
+          next,
+          key ? keyOf(call, key, path) : argumentKey(call.args, place.signalIndex, path),
+        ),
+    };
+  },
+};
+
+/**
+ * Lets concurrent calls with the same key share one run and one promise.
+ * All callers of a singleton share, so whatever the result depends on, such as the tenant, belongs in the key.
+ */
+export const Coalesce = /* @__PURE__ */ definePolicy<CoalesceSettings, CoalesceOptions>(coalescePolicy);

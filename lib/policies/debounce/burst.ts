@@ -1,0 +1,50 @@
+import { currentContext, type AsyncContext } from '../../core/async-context.js';
+import { ignore, type Call } from '../../core/call.js';
+import type { Next } from '../../core/policy.js';
+import { SharedRun } from '../../core/shared-run.js';
+
+interface Caller {
+  readonly call: Call;
+  readonly next: Next;
+  readonly context: AsyncContext;
+}
+
+/** The calls that wait for one run, which uses the arguments of the last of them that has not aborted. */
+export class Burst {
+  size = 0;
+  private readonly run: SharedRun;
+  /** The last caller who cannot abort, and the later ones who can. Nobody before them can be the last. */
+  private staying: Caller | undefined = undefined;
+  private mayLeave: Set<Caller> | undefined = undefined;
+  /** The calls whose callers hold a promise other than the run's own. */
+  private readonly indirect: Call[] = [];
+
+  constructor(onDeserted: () => void) {
+    this.run = new SharedRun(onDeserted);
+  }
+
+  join(call: Call, next: Next, outermost: boolean): Promise<unknown> {
+    const caller = { call, next, context: currentContext() };
+    this.size++;
+    if (!outermost || call.abortable) this.indirect.push(call);
+    if (!call.abortable) {
+      this.staying = caller;
+      this.mayLeave = undefined;
+      return this.run.keep();
+    }
+    (this.mayLeave ??= new Set()).add(caller);
+    return this.run.join(call, () => (this.size--, this.mayLeave?.delete(caller)));
+  }
+
+  start(onEnd: () => void): void {
+    const { call, next, context } = [...(this.mayLeave ?? [])].at(-1) ?? this.staying!;
+    context.runInAsyncScope(() => this.run.start(call, next, onEnd));
+  }
+
+  /** Rejects every caller, with no unhandled rejection for those who never looked at their promise. */
+  refuse(error: unknown): void {
+    this.run.outcome.catch(ignore);
+    for (const call of this.indirect) call.silence();
+    this.run.refuse(error);
+  }
+}

@@ -1,0 +1,123 @@
+import { detached } from '../../core/async-context.js';
+import type { Call } from '../../core/call.js';
+import type { PolicyState } from '../../core/partition.js';
+import type { Next } from '../../core/policy.js';
+import type { Unfinished } from '../../core/scope/backlog.js';
+import type { Site } from '../../core/site.js';
+import { SharedRun } from '../../core/shared-run.js';
+import { CancelledError, ClosedError } from '../../errors.js';
+import { now, Timer } from '../../time/clock.js';
+import { Burst } from './burst.js';
+import type { DebounceSettings } from './options.js';
+
+/** The timing of one key's calls: when a burst begins, and when its run is due. */
+export class Debouncer implements PolicyState, Unfinished {
+  private burst: Burst | undefined = undefined;
+  private timer: Timer | undefined = undefined;
+  /** Without `trailing`, the rest of a burst gets the outcome of this run. */
+  private leader: SharedRun | undefined = undefined;
+  private quietAt = -Infinity;
+  private overdueAt = Infinity;
+  private running = 0;
+
+  constructor(
+    private readonly settings: DebounceSettings,
+    private readonly site: Site,
+  ) {}
+
+  execute(call: Call, next: Next): Promise<unknown> {
+    const { wait, maxWait, leading, trailing } = this.settings;
+    const time = now();
+    const isFirst = !this.burst && time >= this.quietAt;
+    this.quietAt = time + wait;
+    if (isFirst) this.overdueAt = time + maxWait;
+
+    if (leading && isFirst) return this.lead(call, next);
+    if (trailing) return this.gather(call, next);
+    if (time < this.overdueAt && !this.leader!.deserted) return this.leader!.join(call);
+    this.overdueAt = time + maxWait;
+    return this.lead(call, next);
+  }
+
+  pending(): number {
+    return this.burst?.size ?? 0;
+  }
+
+  flush(): Promise<void> {
+    // It does not wait on the run's own promise, which would count as handling its failure for the callers.
+    return new Promise((resolve) => (this.burst ? this.runBurst(resolve) : resolve()));
+  }
+
+  cancel(): void {
+    this.refuse(new CancelledError(`${this.site.name} was cancelled while it waited`));
+  }
+
+  isIdle(): boolean {
+    return !this.burst && now() >= this.quietAt;
+  }
+
+  describe(): string {
+    return `a debounced call of ${this.site.name}`;
+  }
+
+  hurry(): void {
+    if (this.burst) this.runBurst();
+  }
+
+  stop(): void {
+    this.refuse(new ClosedError(`${this.site.name} did not start, because the application has shut down`));
+  }
+
+  private lead(call: Call, next: Next): Promise<unknown> {
+    const run = new SharedRun();
+    if (!this.settings.trailing) this.leader = run;
+    const outcome = run.join(call);
+    run.start(call, next);
+    return outcome;
+  }
+
+  private gather(call: Call, next: Next): Promise<unknown> {
+    const { backlog } = this.site.scope;
+    if (!this.burst) {
+      const burst: Burst = (this.burst = new Burst(() => this.burst === burst && this.takeBurst()));
+      backlog.add(this);
+      this.sleep();
+    }
+    const outcome = this.burst.join(call, next, this.site.outermost);
+    if (backlog.hurrying) this.hurry();
+    return outcome;
+  }
+
+  /** The timer is not moved at each call. It looks again at what is due when it fires. */
+  private sleep(): void {
+    const timeLeft = (): number => Math.max(0, Math.min(this.quietAt, this.overdueAt) - now());
+    this.timer = detached(() => new Timer(timeLeft(), () => (timeLeft() > 0 ? this.sleep() : this.hurry())));
+  }
+
+  private runBurst(onEnd?: () => void): void {
+    this.running++;
+    this.overdueAt = now() + this.settings.maxWait;
+    this.takeBurst()!.start(() => {
+      this.running--;
+      this.leaveBacklogIfDone();
+      onEnd?.();
+    });
+  }
+
+  private refuse(error: Error): void {
+    this.quietAt = -Infinity;
+    this.takeBurst()?.refuse(error);
+  }
+
+  private takeBurst(): Burst | undefined {
+    const { burst } = this;
+    this.timer?.cancel();
+    this.burst = this.timer = undefined;
+    this.leaveBacklogIfDone();
+    return burst;
+  }
+
+  private leaveBacklogIfDone(): void {
+    if (!this.burst && this.running === 0) this.site.scope.backlog.delete(this);
+  }
+}

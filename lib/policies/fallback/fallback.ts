@@ -1,0 +1,88 @@
+import { errorMatcher, type ErrorMatcher } from '../../classify/matcher.js';
+import type { Call } from '../../core/call.js';
+import { definePolicy } from '../../core/define-policy.js';
+import type { Policy } from '../../core/policy.js';
+import type { PolicyDefinition } from '../../core/scope/sections.js';
+import type { Site } from '../../core/site.js';
+import { pump } from '../../core/streams/pump.js';
+import { OptionsError } from '../../errors.js';
+import type { OptionFunction } from '../../options/callbacks.js';
+import type { Callback } from '../../options/checks.js';
+import { invalid, show } from '../../options/invalid.js';
+
+/** Answers in place of the method, given its failure and its arguments. Annotate the arguments. */
+export type FallbackFunction = OptionFunction<[error: unknown, ...args: never[]], unknown>;
+
+/** Options of `@Fallback`. Give `use` or `value`. */
+export interface FallbackOptions {
+  /** A function, or the name of a method of the same object, that takes the error and then the arguments. */
+  use?: FallbackFunction | string;
+  /** A fixed answer. */
+  value?: unknown;
+  /** The failures to answer for. Default: all but `OptionsError`. The caller's abort never is. */
+  when?: ErrorMatcher<Call>;
+}
+
+interface FallbackSettings {
+  use?: Callback | string;
+  value?: unknown;
+  when?: Callback;
+}
+
+export const fallbackPolicy: PolicyDefinition<FallbackSettings> = {
+  name: 'fallback',
+  options: { use: readUse, value: (value) => value, when: errorMatcher },
+  shorthand: 'use',
+  // As one option, either form replaces the other in a lower layer.
+  translate({ value, ...options }, path) {
+    if (value === undefined) return options;
+    if (options.use !== undefined) throw new OptionsError(`${path} has both use and value: give one`);
+    return { ...options, use: () => value };
+  },
+  create: createFallback,
+};
+
+/** Answers a failed call with something else: `@Fallback((error, id) => …)`, a method's name, or `{ value }`. */
+export const Fallback = /* @__PURE__ */ definePolicy<
+  FallbackSettings,
+  FallbackOptions,
+  FallbackFunction | string
+>(fallbackPolicy);
+
+function createFallback({ use, when = isNoOptionsError }: FallbackSettings, site: Site): Policy {
+  const answer = answererOf(use, site);
+
+  const recover = async (call: Call, error: unknown): Promise<unknown> => {
+    const applies = !call.aborted && !call.emitted && (await when.call(call.instance, error, call));
+    if (!applies || call.aborted) throw error;
+    site.emit('fallback', { error });
+    const result = answer.call(call.instance, error, ...call.args);
+    return call.sink ? pump(call, result) : result;
+  };
+  return { execute: (call, next) => next(call).then(undefined, (error) => recover(call, error)) };
+}
+
+function isNoOptionsError(error: unknown): boolean {
+  return !(error instanceof OptionsError);
+}
+
+function readUse(value: unknown, path: string): Callback | string {
+  if (typeof value === 'function' || (typeof value === 'string' && value !== ''))
+    return value as Callback | string;
+  throw invalid(path, 'a function or the name of a method', value, 'for a fixed answer, write { value }');
+}
+
+function answererOf(use: FallbackSettings['use'], { path, place }: Site): Callback {
+  if (typeof use === 'function') return use;
+  if (use === undefined) {
+    throw new OptionsError(`${path} needs use or value. To answer with nothing, write use: () => undefined`);
+  }
+  if (typeof (place.holder as Record<string, unknown> | undefined)?.[use] !== 'function') {
+    throw new OptionsError(
+      `${path}.use names ${show(use)}, which is not a method of the same class: give one, or a function`,
+    );
+  }
+  return function (...args) {
+    return (this as Record<string, Callback>)[use]!(...args);
+  };
+}

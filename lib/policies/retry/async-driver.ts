@@ -1,0 +1,79 @@
+import type { Call } from '../../core/call.js';
+import { untilAborted } from '../../core/cancellation.js';
+import { isThenable } from '../../core/policy.js';
+import type { Unfinished } from '../../core/scope/backlog.js';
+import type { Scope } from '../../core/scope/scope.js';
+import { nextTurn, Timer } from '../../time/clock.js';
+import type { RetryDriver, RetryLoop } from './loop.js';
+
+/** Waits of zero need no timer, but an endless run of them must not starve the event loop. */
+const ZERO_WAITS_PER_TURN = 16;
+
+/** Makes one attempt. `call` carries its number and its signal. */
+export type Attempt = (call: Call, lastError: unknown) => Promise<unknown>;
+
+/** Runs a retry loop on promises and timers. While it retries, a shutdown knows of it. */
+export class AsyncDriver implements RetryDriver, Unfinished {
+  private zeroWaits = 0;
+  private endWait: (() => void) | undefined = undefined;
+
+  constructor(
+    private readonly call: Call,
+    private readonly scope: Scope,
+    private readonly run: Attempt,
+  ) {}
+
+  async drive(loop: RetryLoop): Promise<unknown> {
+    const { call, scope } = this;
+    if (call.sink) call.watchItems({ item: () => (scope.backlog.delete(this), loop.succeed()) });
+    const steps = loop.run(this);
+    try {
+      let step = steps.next();
+      while (!step.done) {
+        let value = step.value;
+        try {
+          if (isThenable(value)) value = await untilAborted(call, Promise.resolve(value));
+        } catch (error) {
+          step = steps.throw(error);
+          continue;
+        }
+        step = steps.next(value);
+      }
+      return step.value;
+    } finally {
+      scope.backlog.delete(this);
+    }
+  }
+
+  attempt(attempt: number, lastError: unknown): Promise<unknown> {
+    if (attempt === 1) return this.run(this.call, lastError);
+    const inner = this.call.fork(attempt);
+    // Only a call that something above can abort needs its policies to listen.
+    inner.abortable = this.call.abortable;
+    return this.run(inner, lastError).finally(() => inner.release());
+  }
+
+  wait(milliseconds: number): Promise<boolean> {
+    const { call, scope } = this;
+    if (call.aborted) return Promise.reject(call.reason);
+    if (scope.backlog.stopped) return Promise.resolve(false);
+    scope.backlog.add(this);
+    const length = scope.setup.settings.skipDelays ? 0 : milliseconds;
+    if (length === 0 && ++this.zeroWaits % ZERO_WAITS_PER_TURN !== 0) return Promise.resolve(true);
+
+    return new Promise((resolve) => {
+      const end = (waited: boolean): void => (timer.cancel(), call.offAbort(cutShort), resolve(waited));
+      const cutShort = (this.endWait = () => end(false));
+      const timer = length === 0 ? nextTurn(() => end(true)) : new Timer(length, () => end(true));
+      call.onAbort(cutShort);
+    });
+  }
+
+  describe(): string {
+    return `a retry of ${this.call.name}`;
+  }
+
+  stop(): void {
+    this.endWait?.();
+  }
+}

@@ -1,0 +1,165 @@
+import { Call, ignore } from '../../core/call.js';
+import { resolve } from '../../core/layer.js';
+import { invoker } from '../../core/method/invoke.js';
+import { Place } from '../../core/place.js';
+import { isThenable } from '../../core/policy.js';
+import { defaultScope, type Scope } from '../../core/scope/scope.js';
+import type { PolicyDefinition } from '../../core/scope/sections.js';
+import type { Site } from '../../core/site.js';
+import { OptionsError } from '../../errors.js';
+import type { MaybePromise } from '../../options/callbacks.js';
+import { callback, text } from '../../options/checks.js';
+import { isRecord } from '../../options/schema.js';
+import { now } from '../../time/clock.js';
+import { RetryLoop } from './loop.js';
+import type { RetryOptions, RetrySettings } from './options.js';
+import { budgetOf, createRetrier, retryPolicy } from './retry.js';
+
+/** What a retried function is given. */
+export interface AttemptContext {
+  /** Counts from 1. */
+  readonly attempt: number;
+  /** Fires when the caller aborts, or when this attempt or the whole call runs out of time. */
+  readonly signal: AbortSignal;
+  /** What the attempt before this one threw. */
+  readonly lastError: unknown;
+}
+
+/** A function to retry. */
+export type Retryable<Result> = (context: AttemptContext) => MaybePromise<Result>;
+
+/** What the retry functions take beside the options of `@Retry`. */
+export interface FunctionOptions {
+  /** A named policy, whose `retry` section applies. */
+  policy?: string;
+  /** Stands for the call in events and messages. Calls of one name share a `budget`. Default: the function's name. */
+  name?: string;
+}
+
+/** Options of `retry` and `tryRetry`. */
+export interface RetryFunctionOptions<Result = unknown> extends RetryOptions<Result>, FunctionOptions {}
+
+const NEED_TIME = ['delay', 'factor', 'backoff', 'maxDelay', 'jitter', 'timeout', 'startAfter'] as const;
+
+/** Options of `retrySync`, which never waits. */
+export type RetrySyncOptions<Result = unknown> = Omit<
+  RetryFunctionOptions<Result>,
+  (typeof NEED_TIME)[number]
+>;
+
+/** How a `tryRetry` ended. `value` is also set when `retryOnResult` refused the last result. */
+export type RetryOutcome<Result> = (
+  { ok: true; value: Result; error: undefined } | { ok: false; value: Result | undefined; error: unknown }
+) & { errors: readonly unknown[]; attempts: number; elapsed: number };
+
+/** Calls `fn` until it succeeds, with growing waits, and rejects with its last failure. */
+export function retry<Result>(
+  fn: Retryable<Result>,
+  options?: RetryFunctionOptions<Result> | number,
+): Promise<Result> {
+  return retryIn(defaultScope, fn, options);
+}
+
+/** Like `retry`, but gives the outcome instead of rejecting. Only wrong options reject. */
+export async function tryRetry<Result>(
+  fn: Retryable<Result>,
+  options?: RetryFunctionOptions<Result> | number,
+): Promise<RetryOutcome<Result>> {
+  const run = prepare(defaultScope, fn, options, retryPolicy);
+  const start = now();
+  let loop: RetryLoop | undefined;
+  const ending = await run((made) => (loop = made)).then(
+    (value) => ({ ok: loop!.ok, value, error: undefined }),
+    (error: unknown) => ({ ok: false, value: undefined, error }),
+  );
+  const counts = { errors: [...(loop?.errors ?? [])], attempts: loop?.attempts ?? 0, elapsed: now() - start };
+  return { ...ending, ...counts } as RetryOutcome<Result>;
+}
+
+/** Calls a synchronous `fn` until it succeeds, with no waits, and throws its last failure. */
+export function retrySync<Result>(
+  fn: (context: AttemptContext) => Result,
+  options?: RetrySyncOptions<Result> | number,
+): Result {
+  const { settings, site, call } = setUp(defaultScope, fn, options, retryPolicy);
+  const waits = NEED_TIME.find((name) => name in site.given);
+  if (waits)
+    throw new OptionsError(`${site.path}.${waits} needs waiting, which retrySync cannot do: use retry`);
+
+  const { signal } = settings;
+  if (signal?.aborted) throw signal.reason;
+  if (signal) call.useSignal(signal);
+  const budget = budgetOf(settings, site);
+  budget?.countCall();
+  const immediate = { ...settings, backoff: [0], jitter: 0, startAfter: 0, maxRetryAfter: 0 };
+  const steps = new RetryLoop(call, immediate, site, budget).run({
+    attempt: (attempt, lastError) => fn(new Attempt(call, lastError, attempt)),
+    wait: () => signal?.aborted && call.abort(signal.reason),
+  });
+
+  for (let step = steps.next(); ; step = steps.next(step.value)) {
+    if (step.done) return step.value as Result;
+    if (!isThenable(step.value)) continue;
+    step.value.then(undefined, ignore);
+    throw new OptionsError(`${site.name}: retrySync got a promise from the function or an option: use retry`);
+  }
+}
+
+/** `retry`, in any scope, and with the defaults of a preset. */
+export async function retryIn<Result>(
+  scope: Scope,
+  fn: Retryable<Result>,
+  options: unknown,
+  definition = retryPolicy,
+): Promise<Result> {
+  return prepare(scope, fn, options, definition)() as Promise<Result>;
+}
+
+class Attempt implements AttemptContext {
+  readonly #call: Call;
+
+  constructor(
+    call: Call,
+    readonly lastError: unknown,
+    readonly attempt = call.attempt,
+  ) {
+    this.#call = call;
+  }
+
+  get signal(): AbortSignal {
+    return this.#call.signal;
+  }
+}
+
+function prepare(
+  scope: Scope,
+  fn: Retryable<unknown>,
+  options: unknown,
+  definition: PolicyDefinition<RetrySettings>,
+): (onLoop?: (loop: RetryLoop) => void) => Promise<unknown> {
+  const { settings, site, call } = setUp(scope, fn, options, definition);
+  const attempt = (inner: Call, lastError: unknown): Promise<unknown> =>
+    invoker(() => fn(new Attempt(inner, lastError)), undefined)(inner);
+  return (onLoop) => createRetrier(settings, site).run(call, attempt, onLoop);
+}
+
+function setUp(
+  scope: Scope,
+  fn: unknown,
+  input: unknown,
+  definition: PolicyDefinition<RetrySettings>,
+): { settings: RetrySettings; site: Site; call: Call } {
+  const ownName = callback(fn, 'retry: the first argument').name || 'anonymous';
+  const { name = ownName, ...options } = isRecord(input) ? input : ({} as Record<string, unknown>);
+  const place = new Place(scope, text(name, `${ownName}: retry.name`));
+  place.transient = true;
+  if (options.returns !== undefined) {
+    throw new OptionsError(
+      `${place.name}: retry.returns is for decorators: retry a stream with wrap(fn, Retry(…))`,
+    );
+  }
+  return {
+    ...resolve(definition, isRecord(input) ? options : input, place),
+    call: new Call(place.name, undefined, []),
+  };
+}

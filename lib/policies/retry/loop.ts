@@ -1,0 +1,188 @@
+import type { RetryContext } from '../../backoff/options.js';
+import { waitAfter } from '../../backoff/schedule.js';
+import { retryAfterOf } from '../../classify/retry-after.js';
+import { isRetryableByDefault } from '../../classify/retryable.js';
+import type { Call } from '../../core/call.js';
+import { runHook } from '../../core/emitter.js';
+import type { EventDetails } from '../../core/events.js';
+import type { Scope } from '../../core/scope/scope.js';
+import { wholeNumber, type Callback } from '../../options/checks.js';
+import { now } from '../../time/clock.js';
+import type { RetryBudget } from './budget.js';
+import type { RetrySettings } from './options.js';
+import { markSpent, spentSoFar, wasSpentSince } from './spent-errors.js';
+
+const MOST_ERRORS = 100;
+
+/** Where a retry runs: what it is called in messages, and where its events go. */
+export interface RetryHost {
+  readonly path: string;
+  readonly scope: Scope;
+  emit<Type extends 'retry' | 'rejected' | 'recovered'>(type: Type, details: EventDetails[Type]): void;
+}
+
+/** What the loop leaves to its driver. Either may give a promise. */
+export interface RetryDriver {
+  attempt(attempt: number, lastError: unknown): unknown;
+  /** Gives false if the wait was cut short by a shutdown. */
+  wait(milliseconds: number): unknown;
+}
+
+/** Each `yield` is an `await` under the async driver, and passes its value straight back under the sync one. */
+export type Steps<Result> = Generator<unknown, Result, unknown>;
+
+type Context = { -readonly [Field in keyof RetryContext]: RetryContext[Field] };
+
+/** The one retry loop: the attempts of one call, and every decision between them. */
+export class RetryLoop {
+  attempts = 0;
+  readonly errors: unknown[] = [];
+  /** Whether the last attempt's result was accepted. */
+  ok = false;
+
+  private failed = false;
+  private context!: Context;
+  private limit: number | undefined = undefined;
+  private counted = 0;
+  private previousDelay: number | undefined = undefined;
+  private readonly endsAt: number;
+
+  /** `spentBefore` is `spentSoFar()` as of the start of the first attempt. */
+  constructor(
+    private readonly call: Call,
+    private readonly settings: RetrySettings,
+    private readonly host: RetryHost,
+    private readonly budget: RetryBudget | undefined,
+    private spentBefore = spentSoFar(),
+  ) {
+    this.endsAt = settings.deadline === Infinity ? Infinity : now() + settings.deadline;
+  }
+
+  *run(driver: RetryDriver): Steps<unknown> {
+    try {
+      this.context = this.contextOf(undefined, undefined);
+      if (this.settings.startAfter > 0) yield driver.wait(this.settings.startAfter);
+      do {
+        yield* this.attempt(driver);
+        if (yield* this.accepts()) return this.context.result;
+      } while (yield* this.prepareRetry(driver));
+    } catch (error) {
+      // An abort, or a fault in one of the user's functions.
+      this.fail(error);
+    }
+
+    if (!this.call.aborted || this.call.timedOut) yield* this.giveUp();
+    if (this.failed) throw this.context.error;
+    return this.context.result;
+  }
+
+  /** Ends the retrying in success. For a stream that is at its first item. */
+  succeed(): void {
+    if (!this.ok && this.attempts > 1) this.host.emit('recovered', { attempts: this.attempts });
+    this.ok = true;
+  }
+
+  private *attempt(driver: RetryDriver): Steps<void> {
+    if (this.call.aborted && this.attempts > 0) throw this.call.reason;
+    if (this.attempts > 0) this.spentBefore = spentSoFar();
+    try {
+      const result = yield driver.attempt(++this.attempts, this.context.error);
+      this.failed = false;
+      this.context = this.contextOf(undefined, result);
+    } catch (error) {
+      this.fail(this.call.unwrap(error));
+    }
+  }
+
+  private *accepts(): Steps<boolean> {
+    if (this.failed) return false;
+    const { retryOnResult } = this.settings;
+    if (retryOnResult && (yield this.ask(retryOnResult, this.context.result))) return false;
+    this.succeed();
+    return true;
+  }
+
+  /** Waits for the next attempt, or gives false when there is to be none. */
+  private *prepareRetry(driver: RetryDriver): Steps<boolean> {
+    if (!(yield* this.isWorthRetrying())) return false;
+    const delay = (yield* this.hasAttemptLeft()) ? this.affordableDelay() : undefined;
+    if (delay === undefined) return (markSpent(this.context.error), false);
+
+    const { attempt, error, result } = this.context;
+    this.context.delay = this.previousDelay = delay;
+    this.host.emit('retry', this.failed ? { attempt, delay, error } : { attempt, delay, result });
+    yield this.hook('onRetry');
+    if (this.passesDeadline(delay)) return false;
+    return (yield driver.wait(delay)) !== false;
+  }
+
+  private *isWorthRetrying(): Steps<boolean> {
+    const { call } = this;
+    const { retryOn, except, nested } = this.settings;
+    const { error } = this.context;
+    if (call.aborted || call.unrepeatable || call.emitted) return false;
+    if (!this.failed) return true;
+    if (nested === 'once' && wasSpentSince(error, this.spentBefore)) return (markSpent(error), false);
+    if (except && (yield this.ask(except, error))) return false;
+    return retryOn ? !!(yield this.ask(retryOn, error)) : isRetryableByDefault(error);
+  }
+
+  private *hasAttemptLeft(): Steps<boolean> {
+    const { call } = this;
+    const { attempts, countOn } = this.settings;
+    if (!this.failed || !countOn || (yield this.ask(countOn, this.context.error))) this.counted++;
+    this.limit ??=
+      typeof attempts === 'number'
+        ? attempts
+        : wholeNumber(1)(attempts.call(call.instance, call), `${this.host.path}.attempts' result`);
+    return this.counted < this.limit;
+  }
+
+  /** The next wait, unless Retry-After, the deadline, a shutdown or the budget rules it out. */
+  private affordableDelay(): number | undefined {
+    const { settings, context, host } = this;
+    const retryAfter = retryAfterOf(this.failed ? context.error : context.result) ?? 0;
+    if (retryAfter > settings.maxRetryAfter || host.scope.backlog.stopped) return undefined;
+    const delay = Math.max(retryAfter, waitAfter(settings, context, this.call.instance, host.path));
+    return this.passesDeadline(delay) || this.budget?.spend() === false ? undefined : delay;
+  }
+
+  private passesDeadline(delay: number): boolean {
+    return this.endsAt !== Infinity && now() + delay >= this.endsAt;
+  }
+
+  private *giveUp(): Steps<void> {
+    const { attempt: attempts, error, errors, result } = this.context;
+    this.host.emit('rejected', { attempts, error, errors, ...(!this.failed && { result }) });
+    try {
+      yield this.hook('onRejected');
+    } catch (reason) {
+      // Time ran out, or the caller aborted, while the hook ran. Only the second replaces the outcome.
+      if (!this.call.timedOut) throw reason;
+    }
+  }
+
+  private fail(error: unknown): void {
+    this.failed = true;
+    this.ok = false;
+    if (this.errors.push(error) > MOST_ERRORS) this.errors.shift();
+    this.context = this.contextOf(error, undefined);
+  }
+
+  private contextOf(error: unknown, result: unknown): Context {
+    const { attempts: attempt, previousDelay } = this;
+    return { attempt, error, result, errors: [...this.errors], args: this.call.args, previousDelay };
+  }
+
+  private ask(predicate: Callback, subject: unknown): unknown {
+    return predicate.call(this.call.instance, subject, this.context);
+  }
+
+  private hook(name: 'onRetry' | 'onRejected'): Promise<unknown> | undefined {
+    const { host } = this;
+    return runHook(
+      () => this.settings[name]?.call(this.call.instance, this.context),
+      (error) => host.scope.log(`${host.path}.${name} failed`, error),
+    );
+  }
+}

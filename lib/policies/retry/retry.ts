@@ -1,0 +1,40 @@
+import { definePolicy } from '../../core/define-policy.js';
+import type { PolicyDefinition } from '../../core/scope/sections.js';
+import type { Site } from '../../core/site.js';
+import { OptionsError } from '../../errors.js';
+import { RetryBudget } from './budget.js';
+import { RETRY_DEFAULTS, RETRY_SCHEMA, type RetryOptions, type RetrySettings } from './options.js';
+import { Retrier } from './retrier.js';
+
+export const retryPolicy: PolicyDefinition<RetrySettings> = {
+  name: 'retry',
+  options: RETRY_SCHEMA,
+  defaults: RETRY_DEFAULTS,
+  shorthand: 'attempts',
+  create: createRetrier,
+};
+
+/**
+ * Calls the method again when it fails, with growing waits. `@Retry(5)` makes five attempts in all.
+ * Use it only on work that is safe to repeat.
+ */
+export const Retry = /* @__PURE__ */ definePolicy<RetrySettings, RetryOptions, number | string>(retryPolicy);
+
+export function createRetrier(settings: RetrySettings, site: Site): Retrier {
+  if (!site.place.streams) return new Retrier(settings, site, budgetOf(settings, site));
+  if ('retryOnResult' in site.given) {
+    throw new OptionsError(
+      `${site.path}.retryOnResult has no meaning for a stream: make the stream fail instead`,
+    );
+  }
+  return new Retrier({ ...settings, retryOnResult: undefined }, site, budgetOf(settings, site));
+}
+
+export function budgetOf({ budget }: RetrySettings, site: Site): RetryBudget | undefined {
+  if (!budget) return undefined;
+  const { ratio = 0.2, minPerSecond = 10 } = budget;
+  return site.only({
+    sizedBy: { 'budget.ratio': ratio, 'budget.minPerSecond': minPerSecond },
+    create: () => new RetryBudget(ratio, minPerSecond),
+  });
+}

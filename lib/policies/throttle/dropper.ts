@@ -1,0 +1,108 @@
+import { currentContext, detached, type AsyncContext } from '../../core/async-context.js';
+import { ignore, type Call } from '../../core/call.js';
+import type { PolicyState } from '../../core/partition.js';
+import type { Next } from '../../core/policy.js';
+import type { Unfinished } from '../../core/scope/backlog.js';
+import type { Scope } from '../../core/scope/scope.js';
+import { SharedRun } from '../../core/shared-run.js';
+import { Timer } from '../../time/clock.js';
+import type { ThrottleSettings } from './options.js';
+import { RateLimit, throttled } from './rate-limit.js';
+
+interface Dropped {
+  readonly call: Call;
+  readonly next: Next;
+  readonly weight: number;
+  readonly context: AsyncContext;
+}
+
+/** One key of a throttle that drops: a call over the limit gets the latest run's outcome. */
+export class Dropper implements PolicyState, Unfinished {
+  private readonly rate: RateLimit;
+  private latest: SharedRun | undefined = undefined;
+  private trailing: Dropped | undefined = undefined;
+  private timer: Timer | undefined = undefined;
+  private trailingRuns = 0;
+
+  constructor(
+    private readonly settings: ThrottleSettings,
+    private readonly scope: Scope,
+    private readonly name: string,
+  ) {
+    this.rate = new RateLimit(settings.limit, settings.interval);
+  }
+
+  execute(call: Call, next: Next, weight: number): Promise<unknown> {
+    const wait = this.rate.take(weight);
+    if (wait === 0) {
+      // A newer call has run, so an older one must not run after it.
+      this.cancel();
+      const run = (this.latest = new SharedRun());
+      const outcome = run.join(call);
+      run.start(call, next, (failed, error) => failed && this.rate.heed(error));
+      return outcome;
+    }
+
+    if (this.settings.trailing && !this.scope.backlog.stopped) {
+      this.trailing = { call, next, weight, context: currentContext() };
+      this.scope.backlog.add(this);
+      this.wakeIn(wait);
+    }
+    if (this.latest && !this.latest.deserted) return this.latest.join(call);
+    throw this.scope.refuse(call.name, throttled(call, wait));
+  }
+
+  pending(): number {
+    return this.trailing ? 1 : 0;
+  }
+
+  cancel(): void {
+    this.timer?.cancel();
+    this.trailing = this.timer = undefined;
+    if (this.trailingRuns === 0) this.scope.backlog.delete(this);
+  }
+
+  reset(): void {
+    this.rate.reset();
+    this.runTrailing();
+  }
+
+  isIdle(): boolean {
+    return !this.trailing && this.rate.isIdle();
+  }
+
+  describe(): string {
+    return `a trailing call of ${this.name}`;
+  }
+
+  stop(): void {
+    this.cancel();
+  }
+
+  private wakeIn(wait: number): void {
+    this.timer ??= detached(() => new Timer(wait, () => ((this.timer = undefined), this.runTrailing())));
+  }
+
+  private runTrailing(): void {
+    if (!this.trailing) return;
+    const { call, next, weight, context } = this.trailing;
+    if (call.aborted) return this.cancel();
+    const wait = this.rate.take(weight);
+    if (wait > 0) return this.wakeIn(wait);
+
+    this.trailingRuns++;
+    this.cancel();
+    const run = (this.latest = new SharedRun());
+    run.keep().catch(ignore);
+    context.runInAsyncScope(() =>
+      run.start(call, next, (failed, outcome) => this.trailingEnded(failed, outcome)),
+    );
+  }
+
+  /** Its caller had an answer long ago, so only the log can tell of a failure. */
+  private trailingEnded(failed: boolean, outcome: unknown): void {
+    if (failed) this.rate.heed(outcome);
+    if (failed) this.scope.log(`The trailing call of ${this.name} failed`, outcome);
+    if (--this.trailingRuns === 0 && !this.trailing) this.scope.backlog.delete(this);
+  }
+}

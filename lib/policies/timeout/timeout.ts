@@ -1,0 +1,29 @@
+import { definePolicy } from '../../core/define-policy.js';
+import type { PolicyDefinition } from '../../core/scope/sections.js';
+import { positiveDuration } from '../../options/checks.js';
+import type { Duration } from '../../options/duration.js';
+import { withinTime } from './time-limit.js';
+
+/** Options of `@Timeout`. */
+export interface TimeoutOptions {
+  /** How long the call, or each item of a stream, may take. Default: 30 s. */
+  duration?: Duration;
+}
+
+interface TimeoutSettings {
+  duration: number;
+}
+
+export const timeoutPolicy: PolicyDefinition<TimeoutSettings> = {
+  name: 'timeout',
+  options: { duration: positiveDuration },
+  defaults: { duration: 30_000 },
+  shorthand: 'duration',
+  create: ({ duration }, { scope }) => ({ execute: (call, next) => withinTime(call, next, duration, scope) }),
+};
+
+/**
+ * Rejects with `TimeoutError` when the method takes too long, and aborts its `@Signal`.
+ * Work that ignores the signal goes on, and may still succeed.
+ */
+export const Timeout = /* @__PURE__ */ definePolicy<TimeoutSettings, TimeoutOptions, Duration>(timeoutPolicy);

@@ -1,0 +1,62 @@
+import type { DecoratorOptions } from '../core/define-policy.js';
+import { layerOf } from '../core/layer.js';
+import { decoratorOf, type PolicyDecorator } from '../core/method/decorator.js';
+import type { Place } from '../core/place.js';
+import type { Policy } from '../core/policy.js';
+import { definitionOf } from '../core/scope/sections.js';
+import { OptionsError } from '../errors.js';
+import { text } from '../options/checks.js';
+import { show } from '../options/invalid.js';
+import { readOptions } from '../options/schema.js';
+import { Bulkhead } from './bulkhead/bulkhead.js';
+import { CircuitBreaker } from './circuit-breaker/circuit-breaker.js';
+import { Coalesce } from './coalesce/coalesce.js';
+import { Debounce } from './debounce/debounce.js';
+import { Fallback } from './fallback/fallback.js';
+import { Hedge } from './hedge/hedge.js';
+import { Retry } from './retry/retry.js';
+import { Throttle } from './throttle/throttle.js';
+import { Timeout } from './timeout/timeout.js';
+
+/** The order of a stack, outermost first. Naming the decorators keeps a bundler from dropping their sections. */
+const STACK = {
+  coalesce: Coalesce,
+  debounce: Debounce,
+  fallback: Fallback,
+  retry: Retry,
+  hedge: Hedge,
+  circuitBreaker: CircuitBreaker,
+  throttle: Throttle,
+  bulkhead: Bulkhead,
+  timeout: Timeout,
+};
+
+/** Sorts the names of sections into the order of a stack. A user's own come last, in the order given. */
+export function inStackOrder(sections: readonly string[]): string[] {
+  const builtIn = Object.keys(STACK);
+  return [
+    ...builtIn.filter((name) => sections.includes(name)),
+    ...sections.filter((name) => !builtIn.includes(name)),
+  ];
+}
+
+/**
+ * Applies every section of a named policy, from the outside in: coalesce, debounce, fallback, retry, hedge,
+ * circuitBreaker, throttle, bulkhead, timeout, and then your own.
+ */
+export function UsePolicy(policy: string, options?: Pick<DecoratorOptions, 'returns'>): PolicyDecorator {
+  const build = (place: Place): Policy[] => {
+    const path = `${place.name}: @UsePolicy`;
+    readOptions({ returns: (value) => value }, options, path);
+    const sections = [...place.setup.policy(text(policy, `${path}'s argument`), path).keys()];
+    if (sections.includes('batched')) {
+      throw new OptionsError(
+        `${path} cannot apply the batched section of ${show(policy)}: use @Batched({ policy })`,
+      );
+    }
+    return inStackOrder(sections).flatMap((section) =>
+      layerOf(definitionOf(section)!, { policy }).build(place),
+    );
+  };
+  return decoratorOf({ returns: options?.returns, build }, 'UsePolicy');
+}
