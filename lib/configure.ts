@@ -6,9 +6,12 @@ import { SCOPE_SCHEMA } from './core/scope/settings.js';
 import type { Snapshot } from './core/scope/snapshot.js';
 import { readOptions } from './options/schema.js';
 import type { StackSections } from './policies/sections.js';
+import type { BatchedOptions } from './resistor/batched.js';
 
 /** Options for each decorator, under its name in lower camel case. Augment it to add the section of your own policy. */
-export interface PolicySections extends StackSections {}
+export interface PolicySections extends StackSections {
+  batched?: BatchedOptions;
+}
 
 /** The options of a scope: what `configure` takes, and `RetryModule.forRoot` builds on. */
 export interface ScopeOptions {

@@ -57,12 +57,10 @@ export { Fallback, type FallbackOptions } from './policies/fallback/fallback.js'
 export { Hedge, type HedgeOptions } from './policies/hedge/hedge.js';
 export {
   retry,
-  retrySync,
   tryRetry,
   type AttemptContext,
   type RetryFunctionOptions,
   type RetryOutcome,
-  type RetrySyncOptions,
 } from './policies/retry/functions.js';
 export type { RetryOptions } from './policies/retry/options.js';
 export {
@@ -77,9 +75,37 @@ export {
   type PresetOptions,
 } from './policies/retry/presets.js';
 export { Retry } from './policies/retry/retry.js';
+export { retrySync, type RetrySyncOptions } from './policies/retry/retry-sync.js';
 export type { ThrottleOptions } from './policies/throttle/options.js';
 export { Throttle } from './policies/throttle/throttle.js';
 export { Timeout, type TimeoutOptions } from './policies/timeout/timeout.js';
 export { UsePolicy } from './policies/use-policy.js';
 
+export { createFetch, type ResilientFetch, type ResilientRequestInit } from './fetch/create-fetch.js';
+export type { FetchFallback, FetchOptions, FetchOverrides } from './fetch/options.js';
+export { ResponseError } from './fetch/response-error.js';
+
 export { configure, events, snapshot, type PolicySections, type ScopeOptions } from './configure.js';
+
+export type { ResistorAnalytics } from './resistor/analytics.js';
+export { Batched, type BatchedOptions } from './resistor/batched.js';
+export type { DeadLetter, DeadLetters } from './resistor/dead-letters.js';
+export type { ResistorEvents } from './resistor/events.js';
+export type {
+  BatchWorker,
+  PerRecordOptions,
+  PerRecordWorker,
+  RecordOptions,
+  RecordWorker,
+  ResistorOptions,
+  WorkerContext,
+} from './resistor/options.js';
+export { processAll, type ProcessOptions, type ProcessResult } from './resistor/process-all.js';
+export { Resistor, threadIt } from './resistor/resistor.js';
+export {
+  IntervalStrategy,
+  RateLimiterStrategy,
+  UnboundStrategy,
+  type Strategy,
+  type Turn,
+} from './resistor/strategies.js';

@@ -1,0 +1,127 @@
+import { LinkedList, type Linked } from '../core/linked-list.js';
+import type { Entry } from './entry.js';
+import { Latch } from './latch.js';
+
+/** Records that will go to a worker together. */
+export class Batch<Item> implements Linked<Batch<Item>> {
+  before: Batch<Item> | undefined = undefined;
+  after: Batch<Item> | undefined = undefined;
+  /** Whether a thread may take it. Until it is also full, it goes on taking records. */
+  ready = false;
+  full = false;
+  weight = 0;
+  /** Opens when it leaves the queue. */
+  readonly left = new Latch();
+  /** Opens when every record in it has ended. */
+  readonly ended = new Latch();
+
+  private slots: (Entry<Item> | undefined)[] = [];
+  private dropped = 0;
+
+  get size(): number {
+    return this.slots.length - this.dropped;
+  }
+
+  entries(): Entry<Item>[] {
+    return this.slots.slice(this.dropped) as Entry<Item>[];
+  }
+
+  add(entry: Entry<Item>): void {
+    this.slots.push(entry);
+    this.weight += entry.weight;
+  }
+
+  dropFirst(): Entry<Item> {
+    const entry = this.slots[this.dropped]!;
+    this.slots[this.dropped++] = undefined;
+    this.weight -= entry.weight;
+    return entry;
+  }
+}
+
+/** Assembles waiting records into batches, in order. It has no timer and starts nothing. */
+export class BatchQueue<Item> {
+  /** Records that wait. */
+  size = 0;
+  /** Batches that wait for a thread. */
+  ready = 0;
+  /** Batches that have ever become ready. */
+  everReady = 0;
+
+  /** All but the last are full. */
+  private readonly batches = new LinkedList<Batch<Item>>();
+
+  constructor(private readonly bounds: { size: number; maxWeight: number }) {}
+
+  /** The batch that is not yet ready, if there is one. */
+  get gathering(): Batch<Item> | undefined {
+    const { last } = this.batches;
+    return last?.ready ? undefined : last;
+  }
+
+  get lastFull(): Batch<Item> | undefined {
+    const { last } = this.batches;
+    return last?.full ? last : last?.before;
+  }
+
+  add(entry: Entry<Item>): void {
+    const { size, maxWeight } = this.bounds;
+    let batch = this.batches.last;
+    if (batch && batch.weight + entry.weight > maxWeight) this.seal(batch);
+    if (!batch || batch.full) this.batches.push((batch = new Batch()));
+    batch.add(entry);
+    this.size++;
+    if (batch.size >= size || batch.weight >= maxWeight) this.seal(batch);
+  }
+
+  /** Makes the gathering batch ready. */
+  flush(): void {
+    if (this.batches.last) this.makeReady(this.batches.last);
+  }
+
+  takeReady(): Batch<Item> | undefined {
+    const { first } = this.batches;
+    return first?.ready ? this.remove(first) : undefined;
+  }
+
+  dropOldest(): Entry<Item> {
+    const first = this.batches.first!;
+    const entry = first.dropFirst();
+    this.size--;
+    if (first.size === 0) this.remove(first).ended.open();
+    return entry;
+  }
+
+  takeAll(): Entry<Item>[] {
+    return this.all().flatMap((batch) => {
+      this.remove(batch).ended.open();
+      return batch.entries();
+    });
+  }
+
+  all(): Batch<Item>[] {
+    const batches = [];
+    for (let batch = this.batches.first; batch; batch = batch.after) batches.push(batch);
+    return batches;
+  }
+
+  private seal(batch: Batch<Item>): void {
+    batch.full = true;
+    this.makeReady(batch);
+  }
+
+  private makeReady(batch: Batch<Item>): void {
+    if (batch.ready) return;
+    batch.ready = true;
+    this.ready++;
+    this.everReady++;
+  }
+
+  private remove(batch: Batch<Item>): Batch<Item> {
+    this.batches.remove(batch);
+    this.size -= batch.size;
+    if (batch.ready) this.ready--;
+    batch.left.open();
+    return batch;
+  }
+}

@@ -1,0 +1,59 @@
+import type { DecoratorOptions } from '../core/define-policy.js';
+import { definePolicy } from '../core/define-policy.js';
+import type { KeyFunction } from '../core/policy.js';
+import type { PolicyDefinition } from '../core/scope/sections.js';
+import { callback, type Callback } from '../options/checks.js';
+import { Batcher } from './batcher.js';
+import { translateOlderOptions } from './hisorange.js';
+import type { ResistorOptions } from './options.js';
+import { planOf } from './plan.js';
+import { RESISTOR_SCHEMA, settingsOf, type ResistorLayer } from './settings.js';
+
+/** Options of `@Batched`: those of `Resistor`, but that `autoFlush` is by default one turn of the event loop. */
+export interface BatchedOptions extends Omit<ResistorOptions, 'name' | 'deadLetters'> {
+  /** Gives each key batches of its own. Without it, all callers of an instance are merged. */
+  key?: KeyFunction;
+}
+
+/** A decorator for a method from an array to a promise of an array. */
+export interface BatchedDecorator {
+  <Decorated extends (items: never[], ...rest: never[]) => PromiseLike<readonly unknown[]>>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Decorated>,
+  ): void;
+  <Decorated extends (items: never[], ...rest: never[]) => PromiseLike<readonly unknown[]>>(
+    method: Decorated,
+    context: { readonly kind: 'method' },
+  ): Decorated;
+}
+
+type BatchedSettings = Omit<ResistorLayer, 'name' | 'deadLetters'> & { key?: Callback };
+
+function definition(): PolicyDefinition<BatchedSettings> {
+  const { name, deadLetters, ...options } = RESISTOR_SCHEMA;
+  return {
+    name: 'batched',
+    options: { ...options, key: callback },
+    streams: false,
+    translate: translateOlderOptions,
+    create({ key, ...layer }, site) {
+      const settings = settingsOf('slices', site.path, layer);
+      const plan = planOf(settings, site.scope, site.name);
+      site.place.cancellable = true;
+      const batcherOf = site.state({
+        per: 'instance',
+        key,
+        create: () => new Batcher(settings, plan, site, !!key),
+      });
+      return { execute: (call, next) => batcherOf(call).execute(call, next) };
+    },
+  };
+}
+
+/**
+ * Merges concurrent calls of a method from an array to an array of the same length, and splits large ones. Each
+ * caller gets its own slice. All callers of a singleton are merged unless `key` tells them apart.
+ */
+export const Batched: (options?: BatchedOptions & Pick<DecoratorOptions, 'policy'>) => BatchedDecorator =
+  /* @__PURE__ */ definePolicy<BatchedSettings, BatchedOptions>(/* @__PURE__ */ definition());

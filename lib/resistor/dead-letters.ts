@@ -1,0 +1,71 @@
+/** Why a record was not worked: its attempts ran out, it passed `maxAge`, it was pushed out, or `close` cut it off. */
+export type DeathReason = 'failed' | 'expired' | 'overflow' | 'shutdown';
+
+/** A record that could not be worked. */
+export interface DeadLetter<Item = unknown> {
+  readonly record: Item;
+  readonly error: unknown;
+  /** How many worker calls it was in. */
+  readonly attempts: number;
+  readonly failedAt: Date;
+  readonly reason: DeathReason;
+  /** Whether a worker may have done the work all the same, because it was cut off or its answer made no sense. */
+  readonly uncertain: boolean;
+}
+
+/** The records that a Resistor could not work, oldest first. */
+export interface DeadLetters<Item = unknown> {
+  readonly size: number;
+  list(): DeadLetter<Item>[];
+  /** Pushes records again, all or those that `filter` picks, and gives their number. What finds no room stays. */
+  replay(filter?: (letter: DeadLetter<Item>) => unknown): number;
+  /** Forgets them all, and gives them. */
+  clear(): DeadLetter<Item>[];
+}
+
+/** Holds the latest dead letters in memory. */
+export class DeadLetterBox<Item> implements DeadLetters<Item> {
+  private readonly letters = new Set<DeadLetter<Item>>();
+  /** Kept between evictions, because a fresh iterator would step over every deleted slot again. */
+  private oldest: Iterator<DeadLetter<Item>, undefined> | undefined = undefined;
+
+  /** `offer` gives false when the Resistor has no room. */
+  constructor(
+    private readonly limit: number,
+    private readonly offer: (record: Item) => boolean,
+  ) {}
+
+  get size(): number {
+    return this.letters.size;
+  }
+
+  /** Gives the letter that had to make room, if one did. */
+  add(letter: DeadLetter<Item>): DeadLetter<Item> | undefined {
+    if (this.letters.add(letter).size <= this.limit) return undefined;
+    const evicted = (this.oldest ??= this.letters.values()).next().value!;
+    this.letters.delete(evicted);
+    return evicted;
+  }
+
+  list(): DeadLetter<Item>[] {
+    return [...this.letters];
+  }
+
+  replay(filter: (letter: DeadLetter<Item>) => unknown = () => true): number {
+    this.oldest = undefined;
+    let replayed = 0;
+    for (const letter of this.list().filter((letter) => filter(letter))) {
+      if (!this.offer(letter.record)) break;
+      this.letters.delete(letter);
+      replayed++;
+    }
+    return replayed;
+  }
+
+  clear(): DeadLetter<Item>[] {
+    const letters = this.list();
+    this.letters.clear();
+    this.oldest = undefined;
+    return letters;
+  }
+}

@@ -1,0 +1,141 @@
+import { detached } from '../core/async-context.js';
+import { nextTurn, Timer } from '../time/clock.js';
+import { BatchQueue, type Batch } from './batch-queue.js';
+import { unended, type Entry } from './entry.js';
+import { Job } from './job.js';
+import type { Plan } from './plan.js';
+import { ThreadIds } from './thread-ids.js';
+import type { ThreadHost } from './thread.js';
+
+/** What a dispatcher needs of its Resistor. */
+export interface DispatchHost<Item> extends ThreadHost<Item> {
+  readonly plan: Plan;
+  /** A thread has taken a batch, or has come free. */
+  moved(): void;
+}
+
+/** Moves records from the buffer to threads: when a batch is full, when its time is up, or when told to. */
+export class Dispatcher<Item> {
+  readonly queue: BatchQueue<Item>;
+  readonly threads: ThreadIds;
+  private readonly jobs = new Map<Job<Item>, Batch<Item>>();
+  /** The gathering batch that the timer runs for. */
+  private timed: Batch<Item> | undefined = undefined;
+  private timer: Pick<Timer, 'cancel'> | undefined = undefined;
+  private announced = 0;
+
+  constructor(private readonly host: DispatchHost<Item>) {
+    this.queue = new BatchQueue(host.settings);
+    this.threads = new ThreadIds(host.settings.threads, host.settings.limitEachThread);
+  }
+
+  add(entry: Entry<Item>): void {
+    const { queue } = this;
+    queue.add(entry);
+    if (queue.everReady === this.announced) return this.keepTime();
+    this.invoked();
+    this.dispatch();
+  }
+
+  flush(): void {
+    this.queue.flush();
+    this.invoked();
+    this.dispatch();
+  }
+
+  /** Resolves when the records that are here now have ended. */
+  async settled(): Promise<void> {
+    const running = [...this.jobs]
+      .filter(([job]) => unended(job.entries).length > 0)
+      .map(([, batch]) => batch);
+    await Promise.all([...running, ...this.queue.all()].map((batch) => batch.ended.wait()));
+  }
+
+  dispatch(): void {
+    const { queue, host } = this;
+    const { counts, events } = host.ledger;
+    while (this.announced < queue.everReady) {
+      this.announced++;
+      events.emit('flush.scheduled', undefined);
+    }
+    for (let batch; !host.resumed && this.threads.hasFree && (batch = queue.takeReady());) this.open(batch);
+    counts.mostWaiting = Math.max(counts.mostWaiting, queue.ready);
+    this.keepTime();
+  }
+
+  /**
+   * Takes out the records that `picks` from those that threads hold, and all that wait. `end` must end them.
+   * A thread that is left with none stops waiting, for `reason`.
+   */
+  withdraw<Result>(
+    picks: (entry: Entry<Item>) => boolean,
+    reason: Error,
+    end: (entries: Entry<Item>[]) => Result,
+  ): Result {
+    const jobs = [...this.jobs].filter(([job]) => unended(job.entries).length > 0);
+    const entries = [...jobs.flatMap(([job]) => unended(job.entries).filter(picks)), ...this.queue.takeAll()];
+    this.keepTime();
+    const result = end(entries);
+    for (const [job, batch] of jobs) {
+      if (unended(job.entries).length > 0) continue;
+      job.abort(reason);
+      batch.ended.open();
+    }
+    return result;
+  }
+
+  private invoked(): void {
+    this.host.ledger.counts.invoked++;
+    this.host.ledger.events.emit('flush.invoked', undefined);
+  }
+
+  private keepTime(): void {
+    const { gathering } = this.queue;
+    if (gathering === this.timed) return;
+    this.timer?.cancel();
+    this.timed = gathering;
+    const { flushAfter } = this.host.settings;
+    const flush = (): void => this.flush();
+    this.timer =
+      gathering && detached(() => (flushAfter === 0 ? nextTurn(flush) : new Timer(flushAfter, flush)));
+  }
+
+  private open(batch: Batch<Item>): void {
+    const { host, threads } = this;
+    const { counts, events } = host.ledger;
+    const threadId = threads.take();
+    const job = new Job(batch.entries(), threadId, host, host.plan);
+    this.jobs.set(job, batch);
+    counts.opened++;
+    counts.mostThreads = Math.max(counts.mostThreads, threads.inUse);
+
+    const wasLast = this.queue.ready === 0;
+    // A batch belongs to no one caller, so it runs in the context of none.
+    detached(() => {
+      events.emit('thread.opened', { threadId });
+      if (wasLast) events.emit('queue.empty', undefined);
+      void job.run().then(() => this.finish(job, batch));
+    });
+    host.moved();
+  }
+
+  private finish(job: Job<Item>, batch: Batch<Item>): void {
+    const { counts, events } = this.host.ledger;
+    counts.executed++;
+    batch.ended.open();
+    events.emit('flush.executed', undefined);
+    const { running } = job.thread;
+    if (running) void running.then(() => this.close(job));
+    else this.close(job);
+  }
+
+  private close(job: Job<Item>): void {
+    const { counts, events } = this.host.ledger;
+    this.jobs.delete(job);
+    this.threads.free(job.thread.id);
+    counts.closed++;
+    events.emit('thread.closed', { threadId: job.thread.id });
+    this.dispatch();
+    this.host.moved();
+  }
+}

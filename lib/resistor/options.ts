@@ -1,0 +1,82 @@
+import type { MaybePromise } from '../options/callbacks.js';
+import type { Duration } from '../options/duration.js';
+import type { RetryOptions } from '../policies/retry/options.js';
+import type { DeadLetter } from './dead-letters.js';
+import type { Strategy } from './strategies.js';
+
+/** The second argument of a worker. */
+export interface WorkerContext {
+  /** From 0. No two workers that run at once have the same. */
+  readonly threadId: number;
+  /** How many worker calls these records have been in, this one included. */
+  readonly attempt: number;
+  /** Fires when the call times out, or `close` cuts it off. */
+  readonly signal: AbortSignal;
+}
+
+/** Works a batch. It succeeds or fails as a whole, and what it returns is ignored. */
+export type BatchWorker<Item> = (batch: Item[], context: WorkerContext) => unknown;
+
+/** Works one record. */
+export type RecordWorker<Item, Result> = (record: Item, context: WorkerContext) => MaybePromise<Result>;
+
+/** Works a batch, and answers with an entry for each record: its result, an `Error`, or a settlement. */
+export type PerRecordWorker<Item, Result> = (
+  batch: Item[],
+  context: WorkerContext,
+) => MaybePromise<readonly (PromiseSettledResult<Result> | Error | Result)[]>;
+
+/** How large a batch may be. */
+export interface BufferOptions<Item = unknown> {
+  /** The most records in a batch. The number 1 makes the worker take a record, not an array. Default: 100. */
+  size?: number | string;
+  /** The most that the records of a batch may weigh together. It needs `weigh`. */
+  maxWeight?: number | string;
+  /** The weight of a record, such as its size in bytes. */
+  weigh?(record: Item): number;
+}
+
+/** Options of `Resistor`. */
+export interface ResistorOptions<Item = unknown> {
+  /** Stands for the Resistor in events, messages and `snapshot()`. Default: the worker's name. */
+  name?: string;
+  /** How many workers run at once. With 1, order is kept through whole-batch retries. Default: 10. */
+  threads?: number | string;
+  /** How large a batch may be. */
+  buffer?: BufferOptions<Item>;
+  /** The longest that a record waits for its batch to fill, or `false`. `delay` is another name. Default: 1 s. */
+  autoFlush?: { interval?: Duration; delay?: Duration } | false;
+  /** Paces the worker calls, retries included: all together, or those of each thread. Default: unbound. */
+  limiter?: { level?: 'global' | 'thread'; strategy?: Strategy };
+  /** The options of `@Retry`, or a number of attempts. A retrying batch keeps its thread. Default: off. */
+  retry?: (RetryOptions & { policy?: string }) | number | string | boolean;
+  /** A bound on each worker call. A worker that timed out keeps its thread until it ends. */
+  timeout?: Duration;
+  /** The worker answers with an entry for each record, and only the records that failed are retried. */
+  perRecord?: boolean | string;
+  /** Halves a batch whose failure is not transient, until the bad records stand alone. For all-or-nothing workers. */
+  bisect?: boolean | string;
+  /** How many records may wait for a thread. Default: 1,000,000. */
+  capacity?: number | string;
+  /** At capacity, refuse the new record or move the oldest to the dead letters. Default: `'reject'`. */
+  overflow?: 'reject' | 'drop-oldest';
+  /** An older record is dead-lettered instead of tried. */
+  maxAge?: Duration;
+  /** Where the records go that could not be worked. */
+  deadLetters?: {
+    /** How many are held in memory. Beyond it the oldest is evicted. Default: 10,000. */
+    limit?: number | string;
+    /** Copies them to somewhere lasting. `close` waits for it. */
+    sink?(entries: DeadLetter<Item>[]): unknown;
+  };
+  /** As in @hisorange/resistor: retries after the first call, of any failure, with no wait. */
+  retrier?: { times: number | string } | false;
+  /** Another name for `retrier`. */
+  retries?: { timer: number | string } | false;
+}
+
+/** Options for a worker that takes one record. */
+export type RecordOptions<Item = unknown> = ResistorOptions<Item> & { buffer: { size: 1 } };
+
+/** Options for a worker that answers for each record. */
+export type PerRecordOptions<Item = unknown> = ResistorOptions<Item> & { perRecord: true };

@@ -1,0 +1,34 @@
+import { resolve } from '../core/layer.js';
+import { Place } from '../core/place.js';
+import type { Scope } from '../core/scope/scope.js';
+import type { Setup } from '../core/scope/setup.js';
+import type { RetryBudget } from '../policies/retry/budget.js';
+import type { RetrySettings } from '../policies/retry/options.js';
+import { budgetOf, retryPolicy } from '../policies/retry/retry.js';
+import type { ResistorSettings } from './settings.js';
+
+/** The part of a Resistor's options that depends on its scope's. */
+export interface Plan {
+  readonly setup: Setup;
+  readonly retry: RetrySettings | undefined;
+  readonly budget: RetryBudget | undefined;
+  /** The bound on each worker call. */
+  readonly timeout: number;
+}
+
+/** Throws for a policy or store that the scope does not have. */
+export function planOf(settings: ResistorSettings, scope: Scope, name: string): Plan {
+  const { setup } = scope;
+  settings.strategy?.check?.(scope, name);
+  if (!settings.retry) return { setup, retry: undefined, budget: undefined, timeout: settings.timeout };
+
+  const { settings: retry, site } = resolve(retryPolicy, settings.retry, new Place(scope, name));
+  const judgesLists = settings.perRecord || settings.kind === 'slices';
+  return {
+    setup,
+    // Retry's own timeout would also count the wait for the limiter, so it is applied around the worker instead.
+    retry: { ...retry, timeout: Infinity, retryOnResult: judgesLists ? undefined : retry.retryOnResult },
+    budget: budgetOf(retry, site),
+    timeout: Math.min(settings.timeout, retry.timeout),
+  };
+}

@@ -1,0 +1,138 @@
+import { runHook } from '../core/emitter.js';
+import { defaultScope } from '../core/scope/scope.js';
+import { callback } from '../options/checks.js';
+import { readOptions } from '../options/schema.js';
+import { now } from '../time/clock.js';
+import { Engine } from './engine.js';
+import { Entry } from './entry.js';
+import { feed, type Source } from './feed.js';
+import type { BatchWorker, BufferOptions, RecordWorker, ResistorOptions } from './options.js';
+import { kindOf, readResistorOptions, refuseOptions, settingsOf } from './settings.js';
+import type { AnyWorker } from './thread.js';
+
+/** How far `processAll` has come. */
+export interface ProcessProgress {
+  /** How many items there are. An iterable with no length or size gives none. */
+  total: number | undefined;
+  succeeded: number;
+  failed: number;
+}
+
+/** Options of `processAll`: those of `Resistor`, with 3 attempts by default. */
+export interface ProcessOptions<Item = unknown> extends Omit<
+  ResistorOptions<Item>,
+  'deadLetters' | 'overflow'
+> {
+  /** Called after each item has ended. If it throws, that is logged. */
+  onProgress?(progress: ProcessProgress): unknown;
+}
+
+/** What became of a collection. Both lists are in the order of the input. */
+export interface ProcessResult<Item, Worker> {
+  succeeded: Item[];
+  failed: { item: Item; error: unknown; attempts: number }[];
+  /** `elapsed` is in milliseconds. */
+  stats: { total: number; succeeded: number; failed: number; elapsed: number };
+  /** From 0 to 1, and 0 for an empty collection. */
+  successRate: number;
+  /** From 0 to 1, and 0 for an empty collection. */
+  failureRate: number;
+  /** Runs the failed items again, with the same options and by default the same worker. */
+  reprocessFailed(worker?: Worker): Promise<ProcessResult<Item, Worker>>;
+}
+
+/** Runs each item of a collection through `worker`, with retries, and reports what became of them. */
+export function processAll<Item>(
+  items: Source<Item>,
+  worker: RecordWorker<Item, unknown>,
+  options?: ProcessOptions<Item> & { buffer?: { size: 1 } },
+): Promise<ProcessResult<Item, RecordWorker<Item, unknown>>>;
+/** With `buffer`, the worker takes batches. */
+export function processAll<Item>(
+  items: Source<Item>,
+  worker: BatchWorker<Item>,
+  options: ProcessOptions<Item> & { buffer: BufferOptions<Item> },
+): Promise<ProcessResult<Item, BatchWorker<Item>>>;
+export function processAll<Item>(
+  items: Source<Item>,
+  worker: AnyWorker,
+  options?: ProcessOptions<Item>,
+): Promise<ProcessResult<Item, AnyWorker>> {
+  return runAll(items, worker, options);
+}
+
+async function runAll<Item>(
+  items: Source<Item>,
+  worker: AnyWorker,
+  options: ProcessOptions<Item> = {},
+): Promise<ProcessResult<Item, AnyWorker>> {
+  const start = now();
+  const { onProgress, ...rest } = options as ProcessOptions<Item> & {
+    onProgress?: (progress: ProcessProgress) => unknown;
+  };
+  readOptions({ onProgress: callback }, { onProgress }, 'processAll:');
+  const engine = engineFor<Item>(worker, rest);
+
+  const { length, size } = Object(items) as { length?: number; size?: number };
+  const progress: ProcessProgress = { total: length ?? size, succeeded: 0, failed: 0 };
+  const count = (outcome: 'succeeded' | 'failed'): void => {
+    progress[outcome]++;
+    void runHook(
+      () => onProgress?.({ ...progress }),
+      (error) => engine.ledger.log('onProgress failed', error),
+    );
+  };
+  const entries: Entry<Item>[] = [];
+  const failures = new Set<Entry<Item>>();
+  try {
+    await feed(engine, items, (item) => {
+      const entry: Entry<Item> = new Entry(
+        item,
+        () => count('succeeded'),
+        () => (failures.add(entry), count('failed')),
+      );
+      entries.push(entry);
+      return entry;
+    });
+  } finally {
+    // Also when the source fails, so that no worker is left running behind the caller's back.
+    engine.dispatcher.flush();
+    await engine.dispatcher.settled();
+  }
+
+  const succeeded = entries.filter((entry) => !failures.has(entry)).map(({ record }) => record);
+  const failed = entries
+    .filter((entry) => failures.has(entry))
+    .map(({ record, error, attempts }) => ({ item: record, error, attempts }));
+  const total = entries.length;
+  return {
+    succeeded,
+    failed,
+    stats: { total, succeeded: succeeded.length, failed: failed.length, elapsed: now() - start },
+    successRate: total && succeeded.length / total,
+    failureRate: total && failed.length / total,
+    reprocessFailed: (other = worker) =>
+      runAll(
+        failed.map(({ item }) => item),
+        other,
+        options,
+      ),
+  };
+}
+
+function engineFor<Item>(worker: AnyWorker, options: ResistorOptions<Item>): Engine<Item> {
+  callback(worker, 'processAll: the worker');
+  const given = readResistorOptions(options, 'processAll:');
+  refuseOptions(given, ['deadLetters', 'overflow'], 'processAll:', 'every failure is in the result');
+  const kind = given.buffer ? kindOf(options) : 'record';
+  const defaults = { retry: {}, buffer: kind === 'record' ? { size: 1 } : {} };
+  const settings = settingsOf(kind, 'processAll:', defaults, given);
+  const engine = new Engine<Item>(
+    given.name ?? (worker.name || 'processAll'),
+    defaultScope,
+    worker,
+    settings,
+  );
+  engine.prepare();
+  return engine;
+}

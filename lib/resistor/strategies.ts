@@ -1,0 +1,146 @@
+import type { Call } from '../core/call.js';
+import { DEFAULT_QUEUE_BOUNDS, Gate, type Limit } from '../core/gate.js';
+import { layerOf } from '../core/layer.js';
+import { Place } from '../core/place.js';
+import type { Policy } from '../core/policy.js';
+import type { Scope } from '../core/scope/scope.js';
+import type { Setup } from '../core/scope/setup.js';
+import type { ThrottledError } from '../errors.js';
+import { positiveDuration, text, wholeNumber } from '../options/checks.js';
+import { duration, type Duration } from '../options/duration.js';
+import { readOptions } from '../options/schema.js';
+import { throttled } from '../policies/throttle/rate-limit.js';
+import { throttlePolicy } from '../policies/throttle/throttle.js';
+import { now } from '../time/clock.js';
+
+/** A worker call that asks to start. */
+export interface Turn {
+  /** The thread, when the limiter's `level` is `'thread'`. At the global level there is none. */
+  readonly threadId: number | undefined;
+  /** How many records the call has. */
+  readonly size: number;
+  /** Fires when the call is no longer wanted. */
+  readonly signal: AbortSignal;
+  /** @internal */
+  readonly call: Call;
+  /** @internal */
+  readonly scope: Scope;
+}
+
+/** Paces the worker calls of a Resistor. Resistors that are given one strategy object share its limit. */
+export interface Strategy {
+  /** Calls `run` when the worker may start, and returns its promise, which settles as the worker does. */
+  schedule(run: () => Promise<unknown>, turn: Turn): PromiseLike<unknown>;
+  /** Throws if the strategy cannot work in the scope, before any record is accepted. @internal */
+  check?(scope: Scope, name: string): void;
+}
+
+/** Starts every call at once. */
+export class UnboundStrategy implements Strategy {
+  schedule(run: () => Promise<unknown>): Promise<unknown> {
+    return run();
+  }
+}
+
+/** Options of `RateLimiterStrategy`. */
+export interface RateLimiterOptions {
+  /** The most worker calls that start in any stretch of `interval`. Default: 1. */
+  occurrence?: number | string;
+  /** The length of that stretch. Default: 1 s. */
+  interval?: Duration;
+  /** Keeps the limit in the scope's `store` under this name, for every process that uses it. */
+  shared?: string;
+}
+
+/** Keeps worker calls under a rate, as `@Throttle` does: on a sliding window, and paused by a Retry-After. */
+export class RateLimiterStrategy implements Strategy {
+  private readonly throttle: object;
+  private readonly lanes = new Lanes<Policy>();
+
+  constructor(options?: RateLimiterOptions) {
+    const schema = { occurrence: wholeNumber(1), interval: positiveDuration, shared: text };
+    const { occurrence: limit, ...rest } = readOptions(schema, options, 'RateLimiterStrategy:');
+    this.throttle = { limit, ...rest };
+  }
+
+  schedule(run: () => Promise<unknown>, { call, scope, threadId }: Turn): Promise<unknown> {
+    return this.laneOf(scope, call.name, threadId).execute(call, run);
+  }
+
+  /** @internal */
+  check(scope: Scope, name: string): void {
+    if ('shared' in this.throttle) this.laneOf(scope, name, undefined);
+  }
+
+  private laneOf(scope: Scope, name: string, threadId: number | undefined): Policy {
+    return this.lanes.get(scope, threadId, () => {
+      const options = { ...this.throttle, key: threadId === undefined ? undefined : () => threadId };
+      return layerOf({ ...throttlePolicy, inherit: () => ({}) }, options).build(new Place(scope, name))[0]!;
+    });
+  }
+}
+
+/** Options of `IntervalStrategy`. */
+export interface IntervalOptions {
+  /** The pause. Default: 1 s. */
+  interval?: Duration;
+}
+
+/** Leaves a pause between worker calls: none starts within `interval` of the start or the end of another. */
+export class IntervalStrategy implements Strategy {
+  private readonly interval: number;
+  private readonly lanes = new Lanes<Gate>();
+
+  constructor(options?: IntervalOptions) {
+    this.interval = readOptions({ interval: duration }, options, 'IntervalStrategy:').interval ?? 1000;
+  }
+
+  schedule(run: () => Promise<unknown>, { call, scope, threadId }: Turn): Promise<unknown> {
+    const gate = this.lanes.get(
+      scope,
+      threadId,
+      () => new Gate(new Pause(this.interval), DEFAULT_QUEUE_BOUNDS, scope),
+    );
+    return gate.enter(call, run, 1);
+  }
+}
+
+class Pause implements Limit {
+  private until = -Infinity;
+
+  constructor(private readonly length: number) {}
+
+  take(): number {
+    const wait = Math.max(0, this.until - now());
+    if (wait === 0) this.restart();
+    return wait;
+  }
+
+  tooSlow(call: Call): ThrottledError {
+    return throttled(call, this.until - now());
+  }
+
+  succeeded(): void {
+    this.restart();
+  }
+
+  failed(): void {
+    this.restart();
+  }
+
+  private restart(): void {
+    this.until = now() + this.length;
+  }
+}
+
+/** A strategy's state for each thread, or for all together. Like all state, it starts afresh with new options. */
+class Lanes<Lane> {
+  private readonly bySetup = new WeakMap<Setup, Map<number | undefined, Lane>>();
+
+  get({ setup }: Scope, threadId: number | undefined, create: () => Lane): Lane {
+    if (!this.bySetup.has(setup)) this.bySetup.set(setup, new Map());
+    const lanes = this.bySetup.get(setup)!;
+    if (!lanes.has(threadId)) lanes.set(threadId, create());
+    return lanes.get(threadId)!;
+  }
+}
