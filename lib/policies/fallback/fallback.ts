@@ -37,7 +37,7 @@ export const fallbackPolicy: PolicyDefinition<FallbackSettings> = {
   translate({ value, ...options }, path) {
     if (value === undefined) return options;
     if (options.use !== undefined) throw new OptionsError(`${path} has both use and value: give one`);
-    return { ...options, use: () => value };
+    return { ...options, value, use: () => value };
   },
   create: createFallback,
 };

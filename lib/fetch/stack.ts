@@ -1,0 +1,126 @@
+import { resolve } from '../core/layer.js';
+import { Place } from '../core/place.js';
+import { chain, type Next, type Policy } from '../core/policy.js';
+import type { Scope } from '../core/scope/scope.js';
+import { readSection } from '../core/scope/sections.js';
+import type { Site } from '../core/site.js';
+import { show } from '../options/invalid.js';
+import { isRecord, mergeOptions } from '../options/schema.js';
+import type { RetryBudget } from '../policies/retry/budget.js';
+import type { RetrySettings } from '../policies/retry/options.js';
+import { Retrier } from '../policies/retry/retrier.js';
+import { budgetOf } from '../policies/retry/retry.js';
+import { inStackOrder } from '../policies/use-policy.js';
+import { fetchDefinitionOf } from './definitions.js';
+import type { Exchange } from './exchange.js';
+import { fixedForAllRequests, isMerging, mergesRequests, type GivenSections } from './options.js';
+import { hasRetryableStatus, responseBehind } from './response-error.js';
+import { withFetchRules } from './retry-rules.js';
+
+const TIME_TO_HEADERS = 60_000;
+
+interface Section {
+  readonly settings: object;
+  readonly site: Site;
+}
+
+/** Policies by section, outermost first. */
+type Policies = ReadonlyMap<string, Policy>;
+
+/** The policies of one `createFetch` under one set of the scope's options, with their limits and circuits. */
+export class Stack {
+  readonly place: Place;
+  private readonly sections = new Map<string, Section>();
+  private readonly budget: RetryBudget | undefined;
+  private readonly policies: Policies;
+
+  constructor(scope: Scope, name: string, policy: string | undefined, given: GivenSections) {
+    this.place = new Place(scope, name);
+    const named = policy === undefined ? [] : [...this.place.setup.policy(policy, `${name}: policy`).keys()];
+    const merging = named.find(isMerging);
+    if (merging) throw mergesRequests(`${name}: the ${merging} section of the policy ${show(policy)}`);
+
+    for (const section of new Set(['retry', 'timeout', ...named, ...Object.keys(given)])) {
+      this.sections.set(section, this.resolve(section, given[section], policy));
+    }
+    const retry = this.sections.get('retry')!;
+    this.budget = budgetOf(retry.settings as RetrySettings, retry.site);
+    this.policies = this.build(this.sections, new Map());
+  }
+
+  /** The steps of one request, from the outermost policy to the network. */
+  stepsFor(exchange: Exchange, overrides: GivenSections): Next {
+    const policies = Object.keys(overrides).length > 0 ? this.overridden(overrides) : this.policies;
+    const only = (section: string): Policy[] => (policies.has(section) ? [policies.get(section)!] : []);
+    const above = ['fallback', 'retry', 'hedge'];
+    return chain(
+      [
+        ...only('fallback'),
+        ...only('retry'),
+        discardingEarlier(exchange),
+        ...(exchange.repeatable ? only('hedge') : []),
+        acceptingAnswers,
+        ...[...policies.keys()].filter((section) => !above.includes(section)).flatMap(only),
+      ],
+      (call) => (call.aborted ? Promise.reject(call.reason) : exchange.send(call)),
+    );
+  }
+
+  /** Only policies without state are made anew, so the request counts against the same limits as any other. */
+  private overridden(overrides: GivenSections): Policies {
+    const sections = new Map(this.sections);
+    const kept = new Map(this.policies);
+    for (const [section, input] of Object.entries(overrides)) {
+      const path = `${this.place.name}: resilience.${section}`;
+      const given = readSection(fetchDefinitionOf(section), input, path);
+      if ('budget' in given) throw fixedForAllRequests(`${path}.budget`);
+      const { settings, site } = sections.get(section) ?? this.resolve(section, undefined, undefined);
+      sections.set(section, { settings: mergeOptions<object>(settings, given), site });
+      kept.delete(section);
+    }
+    // Its default follows the retry section.
+    kept.delete('timeout');
+    return this.build(sections, kept);
+  }
+
+  private resolve(section: string, input: unknown, policy: string | undefined): Section {
+    const definition = fetchDefinitionOf(section);
+    // A bare value has no room for the name of the policy, so it is read into its long form first.
+    const options = isRecord(input)
+      ? input
+      : readSection(definition, input, `${this.place.name}: ${section}`);
+    return resolve(definition, { policy, ...options }, this.place);
+  }
+
+  private build(sections: ReadonlyMap<string, Section>, kept: Policies): Policies {
+    const retry = sections.get('retry')!.settings as RetrySettings;
+    const create = (section: string): Policy => {
+      const { settings, site } = sections.get(section)!;
+      if (section === 'retry') return new Retrier(withFetchRules(retry), site, this.budget);
+      const unset = section === 'timeout' && {
+        duration: retry.timeout === Infinity ? TIME_TO_HEADERS : Infinity,
+      };
+      return fetchDefinitionOf(section).create({ ...unset, ...settings }, site);
+    };
+    return new Map(inStackOrder([...sections.keys()]).map((name) => [name, kept.get(name) ?? create(name)]));
+  }
+}
+
+/** Until another attempt starts, a response may still turn out to be the last, which the caller gets. */
+function discardingEarlier(exchange: Exchange): Policy {
+  return {
+    execute(call, next) {
+      exchange.discard();
+      return next(call);
+    },
+  };
+}
+
+/** The circuit and the throttle have seen every bad status. From here up, one such as 404 is a result. */
+const acceptingAnswers: Policy = {
+  execute: (call, next) =>
+    next(call).catch((error: unknown) => {
+      if (hasRetryableStatus(error)) throw error;
+      return responseBehind(error);
+    }),
+};
