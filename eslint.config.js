@@ -90,4 +90,9 @@ export default defineConfig(
       '@typescript-eslint/unbound-method': 'off',
     },
   },
+  {
+    // These import packages that only their own projects install. The compiler checks them there.
+    files: ['test/consumers/**/*.ts'],
+    extends: [ts.configs.disableTypeChecked],
+  },
 );

@@ -4,6 +4,8 @@ const config: Config = {
   testEnvironment: 'node',
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
+  // Projects of their own, which `npm run test:consumers` runs against the packed tarball.
+  modulePathIgnorePatterns: ['<rootDir>/test/consumers'],
   testTimeout: 30_000,
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
   extensionsToTreatAsEsm: ['.ts'],
