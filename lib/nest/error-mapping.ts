@@ -1,0 +1,97 @@
+import {
+  UseInterceptors,
+  type CallHandler,
+  type ExecutionContext,
+  type NestInterceptor,
+  type Type,
+} from '@nestjs/common';
+import {
+  MetadataScanner,
+  type ApplicationConfig,
+  type HttpAdapterHost,
+  type ModulesContainer,
+} from '@nestjs/core';
+import { catchError, type Observable } from 'rxjs';
+import { classOf } from './container.js';
+import { publicFailureOf } from './public-failure.js';
+import { graphqlError, httpError, rpcError, wsError } from './transport-errors.js';
+
+// The metadata of packages that may not be installed.
+const IS_GATEWAY = 'websockets:is_gateway';
+const HANDLER_TYPE = 'microservices:handler_type';
+const EVENT_HANDLER = 2;
+
+/** Makes uncaught timeouts and refusals reach callers, and the application's filters, in the transport's own form. */
+export function mapErrors(modules: ModulesContainer, config: ApplicationConfig, http: HttpAdapterHost): void {
+  const mapper = new ErrorMapper(http);
+  // Added before the application's own, so it is outermost and they still see our errors as they are.
+  config.addGlobalInterceptor(mapper);
+
+  for (const module of modules.values()) {
+    const gateways = [...module.providers.values()].map(classOf).filter(isGateway);
+    const consumers = [...module.controllers.values()].map(classOf).filter(hasMessageHandlers);
+    const types = [...gateways, ...consumers] as Type[];
+    if (types.length > 0) module.addInjectable({ provide: MapperSlot, useValue: mapper }, 'interceptor');
+    types.forEach(addSlot);
+  }
+}
+
+/** An interceptor, because a filter would either bypass the application's own or lose to them. */
+class ErrorMapper implements NestInterceptor {
+  constructor(private readonly http: HttpAdapterHost) {}
+
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    return next.handle().pipe(
+      catchError(async (error: unknown) => {
+        throw await this.map(error, context);
+      }),
+    );
+  }
+
+  private map(error: unknown, context: ExecutionContext): unknown {
+    const failure = publicFailureOf(error);
+    if (!failure) return error;
+    switch (context.getType<string>()) {
+      case 'http':
+        return httpError(failure, error, context, this.http.httpAdapter);
+      case 'graphql':
+        return graphqlError(failure, error);
+      case 'ws':
+        return wsError(failure, error);
+      case 'rpc':
+        // An event has no caller to tell, and Nest would not log an RpcException.
+        if (Reflect.getMetadata(HANDLER_TYPE, context.getHandler()) === EVENT_HANDLER) return error;
+        return rpcError(failure, error, context);
+      default:
+        return error;
+    }
+  }
+}
+
+/**
+ * Global interceptors miss gateways before Nest 12, and the microservices of a hybrid application. Those classes get
+ * this one, which does nothing until an application puts its own mapper in its place.
+ */
+class MapperSlot implements NestInterceptor {
+  intercept(_context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    return next.handle();
+  }
+}
+
+const slotted = /* @__PURE__ */ new WeakSet<Type>();
+
+function addSlot(type: Type): void {
+  if (!slotted.has(type)) UseInterceptors(MapperSlot)(type);
+  slotted.add(type);
+}
+
+function isGateway(type: Type | undefined): boolean {
+  return type !== undefined && Reflect.hasMetadata(IS_GATEWAY, type);
+}
+
+function hasMessageHandlers(type: Type | undefined): boolean {
+  const prototype = (type?.prototype ?? {}) as Record<string, object>;
+  return new MetadataScanner()
+    .getAllMethodNames(prototype)
+    .some((name) => Reflect.hasMetadata(HANDLER_TYPE, prototype[name]!));
+}

@@ -1,0 +1,41 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { Observable } from 'rxjs';
+import type { EventSource, Listener, ResilienceEvent, ResilienceEvents } from '../index.js';
+import { Scope } from '../internal.js';
+import { SCOPE } from './tokens.js';
+
+/** The events of the application's decorators, Resistors and `RetryService`. */
+@Injectable()
+export class RetryEvents implements EventSource<ResilienceEvents> {
+  /** Every event from the moment of subscribing. */
+  readonly events$: Observable<ResilienceEvent>;
+
+  private readonly source: EventSource<ResilienceEvents>;
+
+  /** @internal */
+  constructor(@Inject(SCOPE) scope: Scope) {
+    this.source = scope.events;
+    this.events$ = new Observable((subscriber) => scope.events.onEvery((event) => subscriber.next(event)));
+  }
+
+  /** Subscribes, and gives the function that unsubscribes. */
+  on<Type extends keyof ResilienceEvents>(
+    type: Type,
+    listener: Listener<ResilienceEvents[Type]>,
+  ): () => void {
+    return this.source.on(type, listener);
+  }
+
+  /** Subscribes to the next such event alone, and gives the function that unsubscribes. */
+  once<Type extends keyof ResilienceEvents>(
+    type: Type,
+    listener: Listener<ResilienceEvents[Type]>,
+  ): () => void {
+    return this.source.once(type, listener);
+  }
+
+  /** Unsubscribes a listener given to `on` or `once`. */
+  off<Type extends keyof ResilienceEvents>(type: Type, listener: Listener<ResilienceEvents[Type]>): void {
+    this.source.off(type, listener);
+  }
+}

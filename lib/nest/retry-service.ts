@@ -1,0 +1,84 @@
+import { Inject, Injectable } from '@nestjs/common';
+import {
+  option,
+  OptionsError,
+  Signal,
+  UsePolicy,
+  type AttemptContext,
+  type FetchOptions,
+  type PolicyDecorator,
+  type ResilientFetch,
+  type RetryFunctionOptions,
+  type Snapshot,
+  type Waitable,
+} from '../index.js';
+import { abortSignal, createFetchIn, readOptions, retryIn, Scope, show, wrapIn } from '../internal.js';
+import { SCOPE } from './tokens.js';
+
+/** Options of `RetryService.run`. */
+export interface RunOptions {
+  /** Cancels waiting, queueing and retrying. */
+  signal?: AbortSignal;
+  /** Stands for the call in events and messages. Default: the policy's name. */
+  name?: string;
+}
+
+/** The functions of the core, with the application's options, state and events. */
+@Injectable()
+export class RetryService {
+  /** @internal */
+  constructor(@Inject(SCOPE) private readonly scope: Scope) {}
+
+  /** Calls `fn` until it succeeds, with growing waits, and rejects with its last failure. */
+  retry<Result>(
+    fn: (context: AttemptContext) => Result | PromiseLike<Result>,
+    options?: RetryFunctionOptions<Result> | number,
+  ): Promise<Result> {
+    return retryIn(this.scope, fn, options);
+  }
+
+  /** Applies decorators to a function and keeps its signature. The first is outermost. */
+  wrap<Wrapped extends (...args: never[]) => Waitable>(
+    fn: Wrapped,
+    ...decorators: PolicyDecorator[]
+  ): Wrapped {
+    return wrapIn(this.scope, fn, decorators);
+  }
+
+  /** Makes a `fetch` that retries and times out, and can use the application's named policies. */
+  createFetch(options?: FetchOptions): ResilientFetch {
+    return createFetchIn(this.scope, options);
+  }
+
+  /** Runs `fn` under every section of a named policy, sharing its circuit and limits with the methods that name it. */
+  async run<Result>(
+    policy: string,
+    fn: (context: { readonly signal: AbortSignal }) => Result | PromiseLike<Result>,
+    options?: RunOptions,
+  ): Promise<Result> {
+    this.checkPolicy(option.text(policy, 'RetryService.run: the policy'));
+    option.callback(fn, 'RetryService.run: the second argument');
+    const schema = { signal: abortSignal, name: option.text };
+    const { signal, name = policy } = readOptions(schema, options, 'RetryService.run:');
+
+    const attempt = async (signal?: AbortSignal): Promise<Result> => fn({ signal: signal! });
+    return wrapIn(this.scope, attempt, [Signal(0), UsePolicy(policy)], name)(signal);
+  }
+
+  /** The application's circuits, queues and Resistors, as plain data. */
+  snapshot(): Snapshot {
+    return this.scope.snapshot();
+  }
+
+  /** Each `run` brings a function of its own, so a policy that answers one call with another's result cannot apply. */
+  private checkPolicy(policy: string): void {
+    const sections = this.scope.setup.policy(policy, 'RetryService.run');
+    const drops = (sections.get('throttle') as { mode?: string } | undefined)?.mode === 'drop';
+    const merging = drops ? 'throttle' : ['debounce', 'coalesce'].find((section) => sections.has(section));
+    if (!merging) return;
+    throw new OptionsError(
+      `RetryService.run cannot apply the ${merging} section of ${show(policy)}, which merges calls: ` +
+        'use wrap(fn, UsePolicy(name)) once, and call what it gives',
+    );
+  }
+}

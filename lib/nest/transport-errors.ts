@@ -1,0 +1,55 @@
+import {
+  GatewayTimeoutException,
+  ServiceUnavailableException,
+  type ArgumentsHost,
+  type HttpException,
+} from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { PublicFailure } from './public-failure.js';
+
+const GRPC_DEADLINE_EXCEEDED = 4;
+const GRPC_UNAVAILABLE = 14;
+
+/** Also sets Retry-After on the response, so that it is there whichever filter answers. */
+export function httpError(
+  failure: PublicFailure,
+  cause: unknown,
+  host: ArgumentsHost,
+  adapter: AbstractHttpAdapter,
+): HttpException {
+  const { code, message, retryAfterMs } = failure;
+  const response = host.switchToHttp().getResponse<unknown>();
+  if (retryAfterMs !== undefined && !adapter.isHeadersSent(response)) {
+    adapter.setHeader(response, 'Retry-After', String(Math.max(1, Math.ceil(retryAfterMs / 1000))));
+  }
+  return code === 'TIMEOUT'
+    ? new GatewayTimeoutException({ statusCode: 504, message, code }, { cause })
+    : new ServiceUnavailableException({ statusCode: 503, message, code }, { cause });
+}
+
+/** graphql-js copies `extensions` from any error. */
+export function graphqlError({ message, ...extensions }: PublicFailure, cause: unknown): Error {
+  return Object.assign(new Error(message, { cause }), { extensions });
+}
+
+export function rpcError(failure: PublicFailure, cause: unknown, host: ArgumentsHost): Promise<Error> {
+  // A gRPC handler is given the call's Metadata where other transports give their context.
+  const isGrpc = typeof host.getArgByIndex<{ getMap?: unknown } | undefined>(1)?.getMap === 'function';
+  const body = isGrpc
+    ? { code: failure.code === 'TIMEOUT' ? GRPC_DEADLINE_EXCEEDED : GRPC_UNAVAILABLE, message: failure.code }
+    : { status: 'error', ...failure };
+  return exceptionFrom('@nestjs/microservices', 'RpcException', body, cause);
+}
+
+export function wsError(failure: PublicFailure, cause: unknown): Promise<Error> {
+  return exceptionFrom('@nestjs/websockets', 'WsException', { status: 'error', ...failure }, cause);
+}
+
+/** Loads the package on first need: only an application that uses the transport has it. */
+async function exceptionFrom(from: string, name: string, body: object, cause: unknown): Promise<Error> {
+  // Jest refuses `import()` in CommonJS.
+  // eslint-disable-next-line @typescript-eslint/no-require-imports
+  const loaded: unknown = typeof require === 'function' ? require(from) : await import(from);
+  const Exception = (loaded as Record<string, new (body: object) => Error>)[name]!;
+  return Object.assign(new Exception(body), { cause });
+}
