@@ -28,6 +28,13 @@ export function currentContext(): AsyncContext {
 
 const atLoad = /* @__PURE__ */ currentContext();
 
+/** A promise that may be kept for long. Any other holds the stores of the request that made it. */
+export function lastingPromise<Value>(
+  executor: (resolve: (value: Value) => void, reject: (error: unknown) => void) => void,
+): Promise<Value> {
+  return atLoad.runInAsyncScope(() => new Promise(executor));
+}
+
 /** Runs code outside every request, so that what it starts neither sees a request's stores nor keeps them alive. */
 export function detached<Result>(run: () => Result): Result {
   // A context of its own, because `enterWith` would otherwise write to the shared one.

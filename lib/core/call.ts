@@ -1,8 +1,15 @@
 import { NonRetryableError, TimeoutError } from '../errors.js';
+import type { Observer, Subscribable, Subscription } from './streams/subscribable.js';
 
 /** Where the items of a stream go. A promise from `push` resolves when the reader wants the next item. @internal */
 export interface Sink {
   push(item: unknown): Promise<void> | undefined;
+  /** Subscribes to a source in the reader's own way. `onStart` is given the subscription before any item. */
+  subscribe?(
+    source: Subscribable,
+    observer: Observer,
+    onStart: (started: Subscription) => void,
+  ): Subscription;
 }
 
 /** Told when a stream gives an item, and when its reader wants another. @internal */
@@ -52,6 +59,8 @@ export class Call {
   declare private givenSignal: AbortSignal | undefined;
   /** @internal */
   declare private listeners: (() => void)[] | undefined;
+  /** The run of another call whose outcome this one gets. @internal */
+  declare private sharedRun: { readonly unrepeatable: boolean } | undefined;
   /** @internal */
   declare private link: (() => void) | undefined;
 
@@ -138,9 +147,17 @@ export class Call {
 
   /** The failure to pass on. A `NonRetryableError` gives way to its cause, and binds the policies above. @internal */
   unwrap(error: unknown): unknown {
-    if (!(error instanceof NonRetryableError)) return error;
-    for (const call of this.lineage()) call.unrepeatable = true;
-    return error.cause === undefined ? error : error.cause;
+    const isFinal = error instanceof NonRetryableError;
+    if (isFinal || this.sharedRun?.unrepeatable) {
+      for (const call of this.lineage()) call.unrepeatable = true;
+    }
+    return isFinal && error.cause !== undefined ? error.cause : error;
+  }
+
+  /** Records that the outcome comes from a run that several calls share. @internal */
+  share(run: { readonly unrepeatable: boolean }): void {
+    this.sharedRun = run;
+    this.parent?.share(run);
   }
 
   /** Keeps a rejection that is about to reach the caller from being reported as unhandled. @internal */

@@ -1,5 +1,6 @@
 import { OptionsError } from '../errors.js';
 import { text } from '../options/checks.js';
+import { invalid } from '../options/invalid.js';
 import { isRecord, mergeOptions } from '../options/schema.js';
 import type { Place } from './place.js';
 import type { Policy } from './policy.js';
@@ -22,7 +23,9 @@ export function layerOf<Settings>(definition: PolicyDefinition<Settings>, input:
     returns: isRecord(input) ? input.returns : undefined,
     build(place) {
       const { settings, site } = resolve(definition, input, place);
-      return [definition.create(settings, site)];
+      const policy = definition.create(settings, site) as Policy | undefined;
+      if (typeof policy?.execute === 'function') return [policy];
+      throw invalid(`${site.path}: the result of create`, 'an object with an execute method', policy);
     },
   };
 }

@@ -1,3 +1,6 @@
+import { ignore } from './call.js';
+import { runHook } from './emitter.js';
+
 /** Where failures go that have no caller to reject. `console`, Nest's `Logger` and pino all fit. */
 export interface Logger {
   error(message: string): unknown;
@@ -9,13 +12,16 @@ const LINE_BREAKERS = /[\p{Cc}\p{Zl}\p{Zp}]/gu;
 /** Writes one line: what went wrong, and the error's message. Control characters are escaped. */
 export function logFailure(logger: Logger | false, what: string, error?: unknown): void {
   if (!logger) return;
+  // There is nowhere left to report a logger's own failure, and it must not change the outcome of a call.
+  void runHook(() => logger.error(lineOf(what, error)), ignore);
+}
+
+function lineOf(what: string, error: unknown): string {
   const line = error === undefined ? what : `${what}: ${describe(error).slice(0, LONGEST_MESSAGE)}`;
-  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  try {
-    logger.error(line.replace(LINE_BREAKERS, escape));
-  } catch {
-    // There is nowhere left to report a logger's own failure, and it must not change the outcome of a call.
-  }
+  return line.replace(
+    LINE_BREAKERS,
+    (breaker) => `\\u${breaker.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
 }
 
 /** A thrown object that is no error may hold a record, so it is not shown. */

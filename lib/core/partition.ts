@@ -14,6 +14,8 @@ export interface PolicyState {
   reset?(key?: Key): void;
   /** How many calls wait. `key` is the one given to `controls`. */
   pending?(key?: Key): number;
+  /** Whether the one state tells keys apart itself, so that `controls` for a key reach it. @internal */
+  readonly hasOwnKeys?: boolean;
   /** @internal */
   forceOpen?(): void;
   /** @internal */

@@ -20,7 +20,8 @@ export function chain(policies: readonly Policy[], last: Next): Next {
     (next, policy) => (call) => {
       if (call.aborted) return Promise.reject(call.reason);
       try {
-        return policy.execute(call, next);
+        // A policy written without types may answer with a plain value.
+        return Promise.resolve(policy.execute(call, next));
       } catch (error) {
         return Promise.reject(error);
       }

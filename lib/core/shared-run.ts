@@ -1,4 +1,6 @@
+import { lastingPromise } from './async-context.js';
 import { Call, ignore } from './call.js';
+import { forward } from './cancellation.js';
 import type { Next } from './policy.js';
 
 /** One run of a method whose outcome several callers get. It is aborted only when every one of them has left. */
@@ -6,16 +8,20 @@ export class SharedRun {
   readonly outcome: Promise<unknown>;
   /** Whether every caller left before the run ended. */
   deserted = false;
+  /** Whether the method threw `NonRetryableError`, which binds the policies above each caller too. */
+  unrepeatable = false;
 
   private resolve!: (value: unknown) => void;
   private reject!: (error: unknown) => void;
+  /** While the method runs: its call, and that of the caller whose arguments it has. */
   private run: Call | undefined = undefined;
+  private starter: Call | undefined = undefined;
   private ended = false;
   /** Counts those who have not left. One who cannot abort stays for good. */
   private callers = 0;
 
   constructor(private readonly onDeserted: () => void = ignore) {
-    this.outcome = new Promise((resolve, reject) => {
+    this.outcome = lastingPromise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
     });
@@ -29,30 +35,39 @@ export class SharedRun {
 
   /** The outcome for one caller: the same promise for all who cannot abort, and a promise each for the others. */
   join(call: Call, onLeave: () => void = ignore): Promise<unknown> {
+    call.share(this);
     if (!call.abortable) return this.keep();
 
     this.callers++;
     return new Promise((resolve, reject) => {
       const leave = (): void => {
+        if (call === this.starter) call.abandon(this.outcome, this.run);
         reject(call.reason);
         onLeave();
         if (--this.callers === 0 && !this.ended) this.desert(call.reason);
       };
       call.onAbort(leave);
-      this.outcome.then(
-        (value) => (call.offAbort(leave), resolve(value)),
-        (error) => (call.offAbort(leave), reject(error)),
-      );
+      forward(this.outcome, call, leave, resolve, reject);
     });
   }
 
   /** Runs the method with the arguments of one caller. `onEnd` hears the outcome before any caller does. */
   start(call: Call, next: Next, onEnd: (failed: boolean, outcome: unknown) => void = ignore): void {
-    this.run = new Call(call.name, call.instance, call.args, call.attempt);
-    this.run.abortable = call.abortable;
-    next(this.run).then(
-      (value) => ((this.ended = true), onEnd(false, value), this.resolve(value)),
-      (error) => ((this.ended = true), onEnd(true, error), this.reject(error)),
+    const run = new Call(call.name, call.instance, call.args, call.attempt);
+    run.abortable = call.abortable;
+    this.run = run;
+    this.starter = call;
+    next(run).then(
+      (value) => {
+        this.end(run, call);
+        onEnd(false, value);
+        this.resolve(value);
+      },
+      (error) => {
+        this.end(run, call);
+        onEnd(true, error);
+        this.reject(error);
+      },
     );
   }
 
@@ -60,6 +75,14 @@ export class SharedRun {
   refuse(error: unknown): void {
     this.ended = true;
     this.reject(error);
+  }
+
+  /** The outcome may be kept for long, so the arguments are let go. */
+  private end(run: Call, starter: Call): void {
+    this.ended = true;
+    this.unrepeatable = run.unrepeatable === true;
+    this.run = this.starter = undefined;
+    if (run.lingering) starter.abandon(run.lingering);
   }
 
   private desert(reason: unknown): void {

@@ -28,10 +28,15 @@ export function layerBehind(decorator: unknown): Layer | undefined {
   return layers.get(decorator as object);
 }
 
+/** How a section's decorator is written: `@Retry` for `retry`. */
+export function titleOf(section: string): string {
+  return `@${section.charAt(0).toUpperCase()}${section.slice(1)}`;
+}
+
 /** The decorator that adds a layer. `section` names it in messages. */
 export function decoratorOf(layer: Layer, section: string): PolicyDecorator {
   const decorator = (target: unknown, keyOrContext?: unknown, descriptor?: unknown): unknown => {
-    const title = `@${section.charAt(0).toUpperCase()}${section.slice(1)}`;
+    const title = titleOf(section);
     return typeof keyOrContext === 'object' && keyOrContext !== null
       ? decorateStandard(layer, title, target as AnyFunction, keyOrContext as DecoratorContext)
       : decorateLegacy(
@@ -81,7 +86,9 @@ function decorateStandard(
   context: DecoratorContext,
 ): AnyFunction {
   if (context.kind !== 'method') throw misplaced(title, `the ${context.kind} ${String(context.name)}`);
-  const method = methodOf(original) ?? standardMethod(original, context);
+  const below = methodOf(original);
+  // A function from `wrap` has other callers, who must not get this layer.
+  const method = below && !below.scope ? below : standardMethod(original, context);
   method.add(layer);
   return method.wrapper;
 }
@@ -94,7 +101,9 @@ function standardMethod(original: AnyFunction, context: ClassMethodDecoratorCont
 
   context.addInitializer(function () {
     if (method.declaration) return;
-    const holders = prototypeChain(this as object).filter((link) => Object.hasOwn(link, name));
+    // Another decorator may have put a bound copy on the instance itself.
+    const links = prototypeChain(this as object).slice(context.static ? 0 : 1);
+    const holders = links.filter((link) => Object.hasOwn(link, name));
     const exact = holders.find(
       (link) => Object.getOwnPropertyDescriptor(link, name)!.value === method.wrapper,
     );

@@ -1,4 +1,5 @@
 import { OptionsError } from '../../errors.js';
+import { currentContext } from '../async-context.js';
 import type { Layer } from '../layer.js';
 import { Place } from '../place.js';
 import type { Next } from '../policy.js';
@@ -11,9 +12,14 @@ import type { StreamStart } from '../streams/pump.js';
 import type { Declaration } from './declarations.js';
 import { invoker } from './invoke.js';
 import { Pipeline } from './pipeline.js';
-import { declaredReturnType, disguise, type AnyFunction } from './reflection.js';
-import { announcedKind, inferredKind, type ReturnKind } from './return-kind.js';
+import { declaredReturnType, disguise, prototypeChain, type AnyFunction } from './reflection.js';
+import { announcedKind, inferredKind, isStreamKind, type ReturnKind } from './return-kind.js';
 import { logIfUnheard } from './unheard.js';
+
+interface Class {
+  readonly name: string;
+  readonly prototype?: object;
+}
 
 const methods = /* @__PURE__ */ new WeakMap<object, Method>();
 
@@ -38,7 +44,7 @@ export class Method {
   constructor(
     private readonly original: AnyFunction,
     private readonly name: string,
-    private readonly scope?: Scope,
+    readonly scope?: Scope,
   ) {
     this.inner = methodOf(original);
     this.wrapper = wrapperOf(this);
@@ -56,20 +62,21 @@ export class Method {
   call(instance: unknown, args: readonly unknown[]): unknown {
     if (this.kind === 'promise') return this.promise(instance, args);
     const kind = this.returnKind();
-    if (kind === 'promise' || kind === 'unknown') return this.maybeVoid(instance, args);
+    if (!isStreamKind(kind)) return this.maybeVoid(instance, args);
 
+    // A stream starts when it is read, which may be in another request.
+    const context = currentContext();
     const start: StreamStart = (sink) => {
       const pipeline = this.pipelineFor(instance);
       const call = pipeline.call(instance, args, sink);
-      return { call, run: () => pipeline.start(call) };
+      return { call, run: () => context.runInAsyncScope(() => pipeline.start(call)) };
     };
     return kind === 'iterable' ? new ItemIterator(start) : observe(kind, start);
   }
 
   pipelineFor(instance: unknown): Pipeline {
     if (this.scope) return this.pipelineIn(this.scope, undefined);
-    const owner = typeof instance === 'function' ? instance : (instance as object | undefined)?.constructor;
-    return this.pipelineIn(scopeOf(instance), owner);
+    return this.pipelineIn(scopeOf(instance), classOf(instance));
   }
 
   /** The pipeline for a concrete class. Building it checks every option. */
@@ -78,7 +85,7 @@ export class Method {
     const { setup } = scope;
     if (last && last.setup === setup && last.owner === owner) return last.pipeline;
 
-    const known = typeof owner === 'function' ? owner : undefined;
+    const known = this.classFor(owner);
     const byOwner = this.pipelines.get(setup) ?? new WeakMap<object, Pipeline>();
     const pipeline = byOwner.get(known ?? this) ?? this.build(scope, known);
     this.pipelines.set(setup, byOwner.set(known ?? this, pipeline));
@@ -97,23 +104,31 @@ export class Method {
 
   private maybeVoid(instance: unknown, args: readonly unknown[]): Promise<unknown> {
     const answer = this.promise(instance, args);
-    if (this.kind === 'promise') return answer;
+    if (this.returnKind() === 'promise') return answer;
     const scope = this.scope ?? scopeOf(instance);
-    const name = this.last?.pipeline.place.name ?? this.name;
-    return logIfUnheard(answer, (error) => scope.log(`${name} failed`, error));
+    return logIfUnheard(answer, (error) => {
+      scope.log(`${this.nameIn(this.classFor(classOf(instance)))} failed`, error);
+    });
   }
 
-  private build(scope: Scope, owner: { name: string; prototype?: unknown } | undefined): Pipeline {
-    const target = this.declaration?.target;
-    const isStatic = typeof target === 'function';
-    const declaredBy = isStatic ? target : target?.constructor;
-    const className = (owner ?? declaredBy)?.name;
-    const place = new Place(scope, className ? `${className}.${this.name}` : this.name);
-    const kind = this.returnKind();
-    place.streams = kind !== 'promise' && kind !== 'unknown';
+  /** The class whose limits a call counts against. A call with no `this`, or a stranger's, must not escape them. */
+  private classFor(owner?: unknown): Class | undefined {
+    if (this.scope) return undefined;
+    const given = typeof owner === 'function' ? (owner as Class) : undefined;
+    const declaring = classOf(this.declaration?.target) as Class | undefined;
+    return !declaring || (given && prototypeChain(given).includes(declaring)) ? given : declaring;
+  }
+
+  private nameIn(owner = this.classFor()): string {
+    return owner?.name ? `${owner.name}.${this.name}` : this.name;
+  }
+
+  private build(scope: Scope, owner: Class | undefined): Pipeline {
+    const place = new Place(scope, this.nameIn(owner));
+    place.streams = isStreamKind(this.returnKind());
     place.signalIndex = this.signalIndex();
-    if (!this.scope)
-      place.holder = (isStatic ? owner : (owner?.prototype as object | undefined)) ?? target ?? {};
+    const isStatic = typeof this.declaration?.target === 'function';
+    if (!this.scope) place.holder = (isStatic ? owner : owner?.prototype) ?? {};
     return new Pipeline(place, this.layers, this.lastStep(place));
   }
 
@@ -137,19 +152,23 @@ export class Method {
     const marks = this.allLayers().map((layer) => layer.signalIndex);
     const indexes = new Set([this.declaration?.signalIndex, this.inner?.signalIndex(), ...marks]);
     indexes.delete(undefined);
-    if (indexes.size > 1) throw new OptionsError(`${this.name}: @Signal marks more than one parameter`);
+    if (indexes.size > 1) throw new OptionsError(`${this.nameIn()}: @Signal marks more than one parameter`);
     return [...indexes][0];
   }
 
   private returnKind(): ReturnKind {
     if (this.kind) return this.kind;
     const announced = this.allLayers().find((layer) => layer.returns !== undefined);
-    if (announced) return (this.kind = announcedKind(announced.returns, `${this.name}: returns`));
+    if (announced) return (this.kind = announcedKind(announced.returns, `${this.nameIn()}: returns`));
 
     // Another library's wrapper may hide what the innermost function is.
     const { declaration } = this;
     const source = this.inner ?? declaration?.methods[0] ?? this;
-    if (source !== this) return (this.kind = source.returnKind());
+    if (source !== this) {
+      const kind = source.returnKind();
+      // Only the innermost wrapper can learn that: out here, even a void method gives a promise.
+      return kind === 'unknown' ? kind : (this.kind = kind);
+    }
     const declared = declaration && declaredReturnType(declaration.target, declaration.key);
     return (this.kind = inferredKind(this.original, declared));
   }
@@ -159,4 +178,9 @@ function wrapperOf(method: Method): AnyFunction {
   return function (...args) {
     return method.call(this, args);
   };
+}
+
+/** The class of an instance or a prototype. The `this` of a static method is the class itself. */
+function classOf(instance: unknown): unknown {
+  return typeof instance === 'function' ? instance : (instance as object | undefined)?.constructor;
 }

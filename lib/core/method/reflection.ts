@@ -2,6 +2,7 @@
 interface Metadata {
   getOwnMetadataKeys?(target: object): unknown[];
   getOwnMetadata?(key: unknown, target: object, property?: string | symbol): unknown;
+  hasOwnMetadata?(key: unknown, target: object, property?: string | symbol): boolean;
   defineMetadata?(key: unknown, value: unknown, target: object): void;
 }
 
@@ -18,9 +19,11 @@ export function disguise(wrapper: AnyFunction, original: AnyFunction): void {
   }
 }
 
-/** The return type that the compiler recorded under `emitDecoratorMetadata`. */
+/** The return type that the compiler recorded under `emitDecoratorMetadata`: a class, or `'void'`. */
 export function declaredReturnType(target: object, key: string | symbol): unknown {
-  return (Reflect as Metadata).getOwnMetadata?.('design:returntype', target, key);
+  const reflect = Reflect as Metadata;
+  if (!reflect.hasOwnMetadata?.('design:returntype', target, key)) return undefined;
+  return reflect.getOwnMetadata!('design:returntype', target, key) ?? 'void';
 }
 
 /** An object and its prototypes, nearest first. */

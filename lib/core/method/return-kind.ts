@@ -5,8 +5,17 @@ import { prototypeChain, type AnyFunction } from './reflection.js';
 /** The kind of stream that a method returns: the Observable class, or `'iterable'` for an async iterable. */
 export type Returns = 'iterable' | (abstract new (...args: never[]) => { subscribe: unknown });
 
-/** `'unknown'` is a method that is `void`, or has not yet been seen to return a promise. */
-export type ReturnKind = 'promise' | 'unknown' | 'iterable' | ObservableClass;
+/**
+ * `'void'` is what the compiler records for `void`, and for a method with no annotation that is not async.
+ * `'unknown'` has no record, and has not yet been seen to return a promise.
+ */
+export type ReturnKind = 'promise' | 'void' | 'unknown' | StreamKind;
+
+type StreamKind = 'iterable' | ObservableClass;
+
+export function isStreamKind(kind: ReturnKind): kind is StreamKind {
+  return kind === 'iterable' || typeof kind === 'function';
+}
 
 /** Reads the `returns` option. */
 export function announcedKind(returns: unknown, path: string): ReturnKind {
@@ -21,6 +30,8 @@ export function inferredKind(original: AnyFunction, declared: unknown): ReturnKi
   if (tag === 'AsyncGeneratorFunction') return 'iterable';
   const observable = observableClassOf(declared);
   if (observable) return observable;
+  // Before the tag, which may be that of another library's async wrapper.
+  if (declared === 'void') return 'void';
   return tag === 'AsyncFunction' || declared === Promise ? 'promise' : 'unknown';
 }
 

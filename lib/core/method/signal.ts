@@ -24,7 +24,9 @@ function markParameter(target: object, key: string | symbol | undefined, index: 
   }
   const declaration = declare(target, key);
   if (declaration.signalIndex !== undefined) {
-    throw new OptionsError(`${String(key)}: @Signal marks more than one parameter`);
+    throw new OptionsError(
+      `${(typeof target === 'function' ? target : target.constructor).name}.${String(key)}: @Signal marks more than one parameter`,
+    );
   }
   declaration.signalIndex = index;
 }

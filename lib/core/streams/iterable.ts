@@ -52,6 +52,10 @@ export class ItemIterator implements AsyncIterableIterator<unknown>, Sink {
     throw error;
   }
 
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.return();
+  }
+
   push(item: unknown): Promise<void> | undefined {
     this.unread.push(item);
     this.serve();

@@ -1,29 +1,45 @@
 import { CancelledError } from '../../errors.js';
-import type { Observer, StreamStart } from './pump.js';
+import type { StreamStart } from './pump.js';
+import type { Observer, Subscribable, Subscription } from './subscribable.js';
+
+/** What rxjs hands to the function of a new Observable. Other libraries give only the observer. */
+type Subscriber = Observer & Partial<Subscription> & { readonly closed?: boolean };
 
 /** The user's Observable class, so that the core needs no rxjs. */
 export type ObservableClass = new (
-  subscribe: (observer: Observer & { closed?: boolean }) => () => void,
-) => unknown;
+  subscribe: (subscriber: Subscriber) => Subscription | (() => void),
+) => Subscribable;
 
 /** A cold Observable: each subscription is a call of its own, and unsubscribing aborts it. */
-export function observe(Observable: ObservableClass, start: StreamStart): unknown {
-  return new Observable((observer) => {
+export function observe(Observable: ObservableClass, start: StreamStart): Subscribable {
+  return new Observable((subscriber) => {
     let ended = false;
     const leave = (): void => {
       if (!ended) call.abort(new CancelledError(`${call.name}: the subscriber left`));
     };
     const { call, run } = start({
       push(item) {
-        observer.next(item);
+        subscriber.next(item);
         // A subscriber that leaves on an item given at once does so before it has been handed `leave`.
-        if (observer.closed) leave();
+        if (subscriber.closed) leave();
         return undefined;
       },
+      // A source that gives its items at once, perhaps without end, can only be left through its subscriber.
+      subscribe: (source, observer, onStart) =>
+        new Observable((relay) => {
+          onStart({ unsubscribe: () => relay.unsubscribe?.() });
+          return source.subscribe(relay);
+        }).subscribe(observer),
     });
     run().then(
-      () => ((ended = true), observer.complete()),
-      (error) => ((ended = true), observer.closed || observer.error(error)),
+      () => {
+        ended = true;
+        subscriber.complete();
+      },
+      (error) => {
+        ended = true;
+        if (!subscriber.closed) subscriber.error(error);
+      },
     );
     return leave;
   });

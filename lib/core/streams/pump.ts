@@ -1,19 +1,9 @@
-import { ignore, type Call, type Sink } from '../call.js';
+import type { Call, Sink } from '../call.js';
 import { isThenable } from '../policy.js';
+import { isSubscribable, type Observer, type Subscribable, type Subscription } from './subscribable.js';
 
 /** Sets up the call behind one reading of a stream. `run` starts it, and resolves at the stream's end. */
 export type StreamStart = (sink: Sink) => { call: Call; run(): Promise<unknown> };
-
-/** The receiving end of an Observable. */
-export interface Observer {
-  next(item: unknown): void;
-  error(error: unknown): void;
-  complete(): void;
-}
-
-interface Subscribable {
-  subscribe(observer: Observer): { unsubscribe(): void };
-}
 
 export function isStream(value: unknown): boolean {
   return isSubscribable(value) || isAsyncIterable(value);
@@ -25,14 +15,13 @@ export function isStream(value: unknown): boolean {
  */
 export async function pump(call: Call, given: unknown): Promise<void> {
   const source = isThenable(given) ? await given : given;
+  // An iterable that comes too late may be open already, so it goes on to be closed.
+  if (!isSubscribable(source) && isAsyncIterable(source)) {
+    return pumpIterator(call, source[Symbol.asyncIterator]());
+  }
   if (call.aborted) throw call.reason;
   if (isSubscribable(source)) return pumpObservable(call, source);
-  if (isAsyncIterable(source)) return pumpIterator(call, source[Symbol.asyncIterator]());
   void emit(call, source);
-}
-
-function isSubscribable(value: unknown): value is Subscribable {
-  return typeof (value as Partial<Subscribable> | null | undefined)?.subscribe === 'function';
 }
 
 function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
@@ -42,45 +31,53 @@ function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   );
 }
 
-function pumpObservable(call: Call, source: Subscribable): Promise<void> {
-  let leave = ignore;
-  return new Promise<void>((resolve, reject) => {
-    const subscription = source.subscribe({
-      next: (item) => void emit(call, item),
-      error: reject,
-      complete: resolve,
+async function pumpObservable(call: Call, source: Subscribable): Promise<void> {
+  let subscription: Subscription | undefined;
+  let leave!: () => void;
+  try {
+    await new Promise<void>((resolve, reject) => {
+      leave = () => {
+        try {
+          subscription?.unsubscribe();
+          reject(call.reason);
+        } catch (error) {
+          reject(error);
+        }
+      };
+      call.onAbort(leave);
+      const observer: Observer = { next: (item) => void emit(call, item), error: reject, complete: resolve };
+      subscription =
+        call.sink!.subscribe?.(source, observer, (started) => (subscription = started)) ??
+        source.subscribe(observer);
+      if (call.aborted) leave();
     });
-    leave = () => {
-      try {
-        subscription.unsubscribe();
-      } catch (error) {
-        reject(error);
-      }
-      reject(call.reason);
-    };
-    if (call.aborted) leave();
-    else call.onAbort(leave);
-  }).finally(() => call.offAbort(leave));
+  } finally {
+    call.offAbort(leave);
+  }
 }
 
 function pumpIterator(call: Call, iterator: AsyncIterator<unknown>): Promise<void> {
-  const read = async (): Promise<void> => {
-    while (!call.aborted) {
-      const step = await iterator.next();
-      if (step.done) return;
-      await emit(call, step.value);
-    }
-  };
   const close = async (): Promise<unknown> => iterator.return?.();
 
   return new Promise((resolve, reject) => {
-    // Not `for await`, which could not leave a source while it waits for the next item.
     const leave = (): void => void close().then(() => reject(call.reason), reject);
+    // Not `for await`, which could not leave a source while it waits for the next item.
+    const read = async (): Promise<void> => {
+      try {
+        while (!call.aborted) {
+          const step = await iterator.next();
+          if (step.done) break;
+          await emit(call, step.value);
+        }
+        if (!call.aborted) resolve();
+      } catch (error) {
+        if (!call.aborted) reject(error);
+      }
+      call.offAbort(leave);
+    };
+    if (call.aborted) return leave();
     call.onAbort(leave);
-    read().then(
-      () => call.aborted || (call.offAbort(leave), resolve()),
-      (error) => call.aborted || (call.offAbort(leave), reject(error)),
-    );
+    void read();
   });
 }
 
