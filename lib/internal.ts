@@ -1,5 +1,6 @@
 // What the adapters need of the core beyond its public list. No entry point exposes this file.
 
+export { firstCause } from './classify/causes.js';
 export { checkClass } from './core/method/check-class.js';
 export { declarationsOf, watchDecoratedPrototypes } from './core/method/declarations.js';
 export { wrapIn } from './core/method/wrap.js';
@@ -11,6 +12,15 @@ export { abortSignal } from './options/checks.js';
 export { invalid, show, suggest } from './options/invalid.js';
 export { isRecord, mergeOptions, readOptions, type Schema } from './options/schema.js';
 export { retryIn } from './policies/retry/functions.js';
-export { now, Timer } from './time/clock.js';
+export { nextTurn, now, Timer } from './time/clock.js';
 export { ADOPT, adoptResistor, createResistorIn } from './resistor/adoption.js';
 export { readResistorOptions, type ResistorLayer } from './resistor/settings.js';
+export { detached } from './core/async-context.js';
+export { ignore } from './core/call.js';
+export { DEFAULT_QUEUE_BOUNDS, Gate } from './core/gate.js';
+export type { Breaker, CircuitRules, Home, Pass, RateRules, SlotRules, Tally, Verdict } from './core/store.js';
+export { Slots } from './policies/bulkhead/slots.js';
+export { Circuit, CIRCUIT_MEMORY } from './policies/circuit-breaker/circuit.js';
+export { pauseAskedBy, throttled } from './policies/throttle/rate-limit.js';
+export { ROUNDING } from './policies/throttle/sliding-window.js';
+export { ThrottleQueue } from './policies/throttle/throttle-queue.js';
