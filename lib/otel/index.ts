@@ -1,0 +1,1 @@
+export { instrument, type InstrumentOptions, type SnapshotSource } from './instrument.js';
