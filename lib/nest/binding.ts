@@ -48,15 +48,14 @@ export function checkProviders(modules: ModulesContainer, scope: Scope): void {
 
 function bindResults(wrapper: Wrapper, scope: Scope): void {
   const factory = wrapper.metatype as (...dependencies: unknown[]) => unknown;
-  const binding = (...dependencies: unknown[]): unknown => {
-    const made = factory(...dependencies);
-    return isPromise(made) ? made.then((instance) => bind(instance, scope)) : bind(made, scope);
-  };
+  const binding = (...dependencies: unknown[]): unknown => bind(factory.apply(wrapper, dependencies), scope);
   wrapper.metatype = Object.defineProperty(binding, 'name', { value: factory.name });
 }
 
 function bind(instance: unknown, scope: Scope): unknown {
-  if (isDecorated(instance)) bindScope(instance, scope);
+  // Nest awaits the promise after us, and reports its failure.
+  if (isPromise(instance)) instance.then((value) => void bind(value, scope)).catch(() => {});
+  else if (isDecorated(instance)) bindScope(instance, scope);
   return instance;
 }
 

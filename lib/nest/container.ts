@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import type { ModulesContainer } from '@nestjs/core';
+import type { ModulesContainer, NestContainer } from '@nestjs/core';
 
 type ValueOf<Collection> = Collection extends Map<unknown, infer Value> ? Value : never;
 
@@ -8,6 +8,11 @@ export type NestModule = ValueOf<ModulesContainer>;
 
 /** Nest's record of one provider, controller, enhancer or middleware. */
 export type Wrapper = ValueOf<NestModule['providers']>;
+
+/** The modules of the application, from the record that Nest gives a factory as `this`. */
+export function modulesAround(wrapper: Wrapper): ModulesContainer {
+  return (wrapper.host as unknown as { container: NestContainer }).container.getModules();
+}
 
 /** Everything that the application builds or was given. */
 export function wrappersOf(modules: ModulesContainer): Wrapper[] {

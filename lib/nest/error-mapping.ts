@@ -1,11 +1,15 @@
 import {
+  Catch,
   UseInterceptors,
+  type ArgumentsHost,
+  type ExceptionFilter,
   type CallHandler,
   type ExecutionContext,
   type NestInterceptor,
   type Type,
 } from '@nestjs/common';
 import {
+  BaseExceptionFilter,
   MetadataScanner,
   type ApplicationConfig,
   type HttpAdapterHost,
@@ -13,7 +17,7 @@ import {
 } from '@nestjs/core';
 import { catchError, type Observable } from 'rxjs';
 import { classOf } from './container.js';
-import { publicFailureOf } from './public-failure.js';
+import { PUBLIC_ERRORS, publicFailureOf } from './public-failure.js';
 import { graphqlError, httpError, rpcError, wsError } from './transport-errors.js';
 
 // The metadata of packages that may not be installed.
@@ -26,6 +30,8 @@ export function mapErrors(modules: ModulesContainer, config: ApplicationConfig, 
   const mapper = new ErrorMapper(http);
   // Added before the application's own, so it is outermost and they still see our errors as they are.
   config.addGlobalInterceptor(mapper);
+  // Likewise first, which for a filter means that it is asked last.
+  config.addGlobalFilter(new LastFilter(http));
 
   for (const module of modules.values()) {
     const gateways = [...module.providers.values()].map(classOf).filter(isGateway);
@@ -64,6 +70,26 @@ class ErrorMapper implements NestInterceptor {
         return rpcError(failure, error, context);
       default:
         return error;
+    }
+  }
+}
+
+/** Guards and middleware run outside interceptors. What they throw comes here if no other filter takes it. */
+@Catch(...PUBLIC_ERRORS)
+class LastFilter implements ExceptionFilter {
+  constructor(private readonly http: HttpAdapterHost) {}
+
+  catch(error: unknown, host: ArgumentsHost): unknown {
+    const failure = publicFailureOf(error)!;
+    const { httpAdapter } = this.http;
+    switch (host.getType<string>()) {
+      case 'http':
+        return new BaseExceptionFilter(httpAdapter).catch(httpError(failure, error, host, httpAdapter), host);
+      case 'graphql':
+        throw graphqlError(failure, error);
+      default:
+        // Nest then handles it as if there were no filter.
+        return undefined;
     }
   }
 }

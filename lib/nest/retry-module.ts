@@ -3,6 +3,7 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import { option, OptionsError } from '../index.js';
 import { invalid, isRecord, Scope } from '../internal.js';
 import { bindProviders } from './binding.js';
+import { modulesAround, type Wrapper } from './container.js';
 import { mapErrors } from './error-mapping.js';
 import { FarHooksModule, Lifecycle, NearHooksModule } from './hooks.js';
 import {
@@ -24,31 +25,14 @@ export class RetryModule {
   /** With options that are known at import. */
   static forRoot(options: RetryModuleRootOptions = {}): DynamicModule {
     if (!isRecord(options)) throw invalid('RetryModule: options', 'an object', options);
-    const { isGlobal, ...rest } = options;
-    return moduleOf(
-      isGlobal,
-      [],
-      [
-        { provide: RETRY_MODULE_OPTIONS, useValue: rest },
-        {
-          provide: SCOPE,
-          inject: [ModulesContainer, RETRY_MODULE_OPTIONS],
-          useFactory: (modules: ModulesContainer, given: unknown) =>
-            createScope(modules, readSettings(given)),
-        },
-        { provide: SETTINGS, inject: [SCOPE], useFactory: (scope: Scope) => scope.setup.settings },
-      ],
-    );
+    const { isGlobal, ...known } = options;
+    return moduleOf(isGlobal, [], [{ provide: RETRY_MODULE_OPTIONS, useValue: known }], known);
   }
 
   /** With options from other providers. Until they are made, calls use the built-in ones. */
   static forRootAsync(options: RetryModuleAsyncOptions): DynamicModule {
     const providers = asyncProviders(options);
-    return moduleOf(options.isGlobal, options.imports, [
-      ...providers,
-      { provide: SCOPE, inject: [ModulesContainer], useFactory: createScope },
-      { provide: SETTINGS, inject: [SCOPE, RETRY_MODULE_OPTIONS], useFactory: configureScope },
-    ]);
+    return moduleOf(options.isGlobal, options.imports, providers);
   }
 }
 
@@ -59,14 +43,16 @@ class RetryCoreModule {}
 function moduleOf(
   isGlobal: unknown,
   imports: DynamicModule['imports'],
-  providers: Provider[],
+  options: Provider[],
+  known?: object,
 ): DynamicModule {
   const core: DynamicModule = {
     module: RetryCoreModule,
     global: true,
     imports: imports ?? [],
     providers: [
-      ...providers,
+      ...options,
+      ...scopeProviders(known),
       { provide: Shutdown, inject: [SCOPE, SETTINGS], useFactory: createShutdown },
       {
         provide: Lifecycle,
@@ -86,21 +72,30 @@ function moduleOf(
   };
 }
 
-function createScope(modules: ModulesContainer, settings?: ModuleSettings): Scope {
-  if ([...modules.values()].filter(({ metatype }) => metatype === RetryCoreModule).length > 1) {
-    throw new OptionsError(
-      'RetryModule is set up more than once in this application: keep one forRoot or forRootAsync',
-    );
+/** `known` are options that need no waiting for, and so apply from the first call. */
+function scopeProviders(known: object | undefined): Provider[] {
+  // With nothing to inject, this runs before any provider that could call another.
+  function createScope(this: Wrapper): Scope {
+    const modules = modulesAround(this);
+    if ([...modules.values()].filter(({ metatype }) => metatype === RetryCoreModule).length > 1) {
+      throw new OptionsError(
+        'RetryModule is set up more than once in this application: keep one forRoot or forRootAsync',
+      );
+    }
+    const scope = new Scope(new Logger('RetryModule'), known && readSettings(known));
+    bindProviders(modules, scope);
+    return scope;
   }
-  const scope = new Scope(new Logger('RetryModule'), settings);
-  bindProviders(modules, scope);
-  return scope;
-}
 
-function configureScope(scope: Scope, options: unknown): ModuleSettings {
-  const settings = readSettings(options);
-  scope.configure(settings);
-  return settings;
+  function configureScope(scope: Scope, options: unknown): unknown {
+    if (!known || options !== known) scope.configure(readSettings(options));
+    return scope.setup.settings;
+  }
+
+  return [
+    { provide: SCOPE, useFactory: createScope },
+    { provide: SETTINGS, inject: [SCOPE, RETRY_MODULE_OPTIONS], useFactory: configureScope },
+  ];
 }
 
 function createShutdown(scope: Scope, settings: ModuleSettings): Shutdown {
