@@ -43,6 +43,7 @@ export type {
   Snapshot,
 } from './core/scope/snapshot.js';
 export type { Site, StateOptions } from './core/site.js';
+export type { Store } from './core/store.js';
 
 export { Backoff, type BackoffOptions } from './backoff/backoff.js';
 export type { RetryContext } from './backoff/options.js';

@@ -15,7 +15,7 @@ export interface BackoffOptions extends ScheduleOptions {
 /** The waits of a retry without the retrying, for a loop of your own such as a reconnect. */
 export class Backoff {
   private readonly settings: Schedule & { attempts: number };
-  private readonly sleepers = new Set<(error: unknown) => void>();
+  private readonly sleepers = new Set<() => void>();
   private given = 0;
   private previousDelay: number | undefined = undefined;
 
@@ -40,22 +40,36 @@ export class Backoff {
    * signal's reason, or with `CancelledError` on `reset()`.
    */
   wait(signal?: AbortSignal | null): Promise<boolean> {
-    const cancel = (error: unknown): void => (waiting.catch(() => {}), fail(error));
-    let fail: (error: unknown) => void;
-    const waiting = abortable<boolean>(abortSignal(signal, 'Backoff.wait: signal'), (resolve, reject) => {
-      const wait = this.next();
-      const timer = wait === undefined ? void resolve(false) : new Timer(wait, () => resolve(true));
-      fail = reject;
-      this.sleepers.add(cancel);
-      return () => (timer?.cancel(), this.sleepers.delete(cancel));
-    });
-    return waiting;
+    try {
+      return this.sleep(abortSignal(signal, 'Backoff.wait: signal'));
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Starts again from the first wait, and cancels a `wait` in progress. */
   reset(): void {
     this.given = 0;
     this.previousDelay = undefined;
-    this.sleepers.forEach((cancel) => cancel(new CancelledError('The backoff was reset')));
+    this.sleepers.forEach((cancel) => cancel());
+  }
+
+  private sleep(signal: AbortSignal | undefined): Promise<boolean> {
+    const sleeping = abortable<boolean>(signal, (resolve, reject) => {
+      const wait = this.next();
+      if (wait === undefined) resolve(false);
+      const timer = new Timer(wait ?? Infinity, () => resolve(true));
+      const cancel = (): void => {
+        // Whoever resets means it, so it is no unhandled rejection.
+        sleeping.catch(() => {});
+        reject(new CancelledError('The backoff was reset'));
+      };
+      this.sleepers.add(cancel);
+      return () => {
+        timer.cancel();
+        this.sleepers.delete(cancel);
+      };
+    });
+    return sleeping;
   }
 }

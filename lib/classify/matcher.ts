@@ -1,4 +1,5 @@
 import { isThenable } from '../core/policy.js';
+import { OptionsError } from '../errors.js';
 import type { MaybePromise, OptionFunction } from '../options/callbacks.js';
 import type { Callback } from '../options/checks.js';
 import { invalid } from '../options/invalid.js';
@@ -23,20 +24,28 @@ export function errorMatcher(value: unknown, path: string): Callback {
 
 /** Checks a predicate over results, or a list of predicates, values and HTTP statuses. */
 export function resultMatcher(value: unknown, path: string): Callback {
-  if (typeof value === 'function') return value as Callback;
-  if (!Array.isArray(value))
+  if (typeof value === 'function') return resultCondition(value, path);
+  if (!Array.isArray(value)) {
     throw invalid(path, 'a function, or a list of functions, values and statuses', value);
-  return anyOf(Array.from(value, resultCondition));
+  }
+  return anyOf(Array.from(value, (wanted, index) => resultCondition(wanted, `${path}[${index}]`)));
 }
 
-function resultCondition(wanted: unknown): Callback {
-  if (typeof wanted === 'function') return wanted as Callback;
+function resultCondition(wanted: unknown, path: string): Callback {
+  if (typeof wanted === 'function') {
+    // Called as a predicate, `Error` would hold for every result, and repeat work that succeeded.
+    if (isClass(wanted)) throw new OptionsError(`${path} is a class: write (result) => result instanceof …`);
+    return wanted as Callback;
+  }
   const hasStatus = (result: unknown): boolean => typeof result === 'object' && statusOf(result) === wanted;
   return (result) => Object.is(result, wanted) || (typeof wanted === 'number' && hasStatus(result));
 }
 
 function errorCondition(value: unknown, path: string): Callback {
   if (typeof value === 'function') return isClass(value) ? instanceOf(value) : (value as Callback);
+  if (typeof value === 'string' && value.includes(',')) {
+    throw invalid(path, 'one error code or HTTP status', value, 'give several as a list');
+  }
   if (Number.isInteger(value) || (typeof value === 'string' && value.trim() !== '')) {
     return hasCode(String(value).trim());
   }

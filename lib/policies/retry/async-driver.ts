@@ -25,7 +25,14 @@ export class AsyncDriver implements RetryDriver, Unfinished {
 
   async drive(loop: RetryLoop): Promise<unknown> {
     const { call, scope } = this;
-    if (call.sink) call.watchItems({ item: () => (scope.backlog.delete(this), loop.succeed()) });
+    if (call.sink) {
+      call.watchItems({
+        item: () => {
+          scope.backlog.delete(this);
+          loop.succeed();
+        },
+      });
+    }
     const steps = loop.run(this);
     try {
       let step = steps.next();
@@ -46,10 +53,13 @@ export class AsyncDriver implements RetryDriver, Unfinished {
   }
 
   attempt(attempt: number, lastError: unknown): Promise<unknown> {
-    if (attempt === 1) return this.run(this.call, lastError);
-    const inner = this.call.fork(attempt);
+    const { call } = this;
+    if (attempt === 1 && call.attempt === 1) return this.run(call, lastError);
+    const inner = call.fork(attempt);
     // Only a call that something above can abort needs its policies to listen.
-    inner.abortable = this.call.abortable;
+    inner.abortable = call.abortable;
+    // As for the first attempt, the signal must still reach what the attempt returns, such as a response's body.
+    if (call.abortable) inner.useSignal(call.signal);
     return this.run(inner, lastError).finally(() => inner.release());
   }
 
@@ -62,8 +72,13 @@ export class AsyncDriver implements RetryDriver, Unfinished {
     if (length === 0 && ++this.zeroWaits % ZERO_WAITS_PER_TURN !== 0) return Promise.resolve(true);
 
     return new Promise((resolve) => {
-      const end = (waited: boolean): void => (timer.cancel(), call.offAbort(cutShort), resolve(waited));
-      const cutShort = (this.endWait = () => end(false));
+      const end = (waited: boolean): void => {
+        timer.cancel();
+        call.offAbort(cutShort);
+        resolve(waited);
+      };
+      const cutShort = (): void => end(false);
+      this.endWait = cutShort;
       const timer = length === 0 ? nextTurn(() => end(true)) : new Timer(length, () => end(true));
       call.onAbort(cutShort);
     });

@@ -1,8 +1,7 @@
-import { Call, ignore } from '../../core/call.js';
+import { Call } from '../../core/call.js';
 import { resolve } from '../../core/layer.js';
 import { invoker } from '../../core/method/invoke.js';
 import { Place } from '../../core/place.js';
-import { isThenable } from '../../core/policy.js';
 import { defaultScope, type Scope } from '../../core/scope/scope.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
 import type { Site } from '../../core/site.js';
@@ -11,9 +10,9 @@ import type { MaybePromise } from '../../options/callbacks.js';
 import { callback, text } from '../../options/checks.js';
 import { isRecord } from '../../options/schema.js';
 import { now } from '../../time/clock.js';
-import { RetryLoop } from './loop.js';
+import type { RetryLoop } from './loop.js';
 import type { RetryOptions, RetrySettings } from './options.js';
-import { budgetOf, createRetrier, retryPolicy } from './retry.js';
+import { createRetrier, retryPolicy } from './retry.js';
 
 /** What a retried function is given. */
 export interface AttemptContext {
@@ -38,14 +37,6 @@ export interface FunctionOptions {
 
 /** Options of `retry` and `tryRetry`. */
 export interface RetryFunctionOptions<Result = unknown> extends RetryOptions<Result>, FunctionOptions {}
-
-const NEED_TIME = ['delay', 'factor', 'backoff', 'maxDelay', 'jitter', 'timeout', 'startAfter'] as const;
-
-/** Options of `retrySync`, which never waits. */
-export type RetrySyncOptions<Result = unknown> = Omit<
-  RetryFunctionOptions<Result>,
-  (typeof NEED_TIME)[number]
->;
 
 /** How a `tryRetry` ended. `value` is also set when `retryOnResult` refused the last result. */
 export type RetryOutcome<Result> = (
@@ -76,35 +67,6 @@ export async function tryRetry<Result>(
   return { ...ending, ...counts } as RetryOutcome<Result>;
 }
 
-/** Calls a synchronous `fn` until it succeeds, with no waits, and throws its last failure. */
-export function retrySync<Result>(
-  fn: (context: AttemptContext) => Result,
-  options?: RetrySyncOptions<Result> | number,
-): Result {
-  const { settings, site, call } = setUp(defaultScope, fn, options, retryPolicy);
-  const waits = NEED_TIME.find((name) => name in site.given);
-  if (waits)
-    throw new OptionsError(`${site.path}.${waits} needs waiting, which retrySync cannot do: use retry`);
-
-  const { signal } = settings;
-  if (signal?.aborted) throw signal.reason;
-  if (signal) call.useSignal(signal);
-  const budget = budgetOf(settings, site);
-  budget?.countCall();
-  const immediate = { ...settings, backoff: [0], jitter: 0, startAfter: 0, maxRetryAfter: 0 };
-  const steps = new RetryLoop(call, immediate, site, budget).run({
-    attempt: (attempt, lastError) => fn(new Attempt(call, lastError, attempt)),
-    wait: () => signal?.aborted && call.abort(signal.reason),
-  });
-
-  for (let step = steps.next(); ; step = steps.next(step.value)) {
-    if (step.done) return step.value as Result;
-    if (!isThenable(step.value)) continue;
-    step.value.then(undefined, ignore);
-    throw new OptionsError(`${site.name}: retrySync got a promise from the function or an option: use retry`);
-  }
-}
-
 /** `retry`, in any scope, and with the defaults of a preset. */
 export async function retryIn<Result>(
   scope: Scope,
@@ -115,7 +77,8 @@ export async function retryIn<Result>(
   return prepare(scope, fn, options, definition)() as Promise<Result>;
 }
 
-class Attempt implements AttemptContext {
+/** Makes the signal only if the function reads it. @internal */
+export class Attempt implements AttemptContext {
   readonly #call: Call;
 
   constructor(
@@ -143,7 +106,8 @@ function prepare(
   return (onLoop) => createRetrier(settings, site).run(call, attempt, onLoop);
 }
 
-function setUp(
+/** Checks the arguments of a retry function, and makes its call. @internal */
+export function setUp(
   scope: Scope,
   fn: unknown,
   input: unknown,

@@ -10,7 +10,7 @@ import { wholeNumber, type Callback } from '../../options/checks.js';
 import { now } from '../../time/clock.js';
 import type { RetryBudget } from './budget.js';
 import type { RetrySettings } from './options.js';
-import { markSpent, spentSoFar, wasSpentSince } from './spent-errors.js';
+import { recordVerdict, spentSoFar, verdictSince } from './spent-errors.js';
 
 const MOST_ERRORS = 100;
 
@@ -83,14 +83,20 @@ export class RetryLoop {
   }
 
   private *attempt(driver: RetryDriver): Steps<void> {
-    if (this.call.aborted && this.attempts > 0) throw this.call.reason;
-    if (this.attempts > 0) this.spentBefore = spentSoFar();
+    const { call } = this;
+    if (this.attempts > 0) {
+      if (call.aborted) throw call.reason;
+      this.spentBefore = spentSoFar();
+    }
     try {
       const result = yield driver.attempt(++this.attempts, this.context.error);
       this.failed = false;
       this.context = this.contextOf(undefined, result);
-    } catch (error) {
-      this.fail(this.call.unwrap(error));
+    } catch (thrown) {
+      const error = call.aborted ? call.reason : call.unwrap(thrown);
+      if (call.timedOut) recordVerdict(error, 'spent');
+      else if (!call.aborted && error !== thrown) recordVerdict(error, 'final');
+      this.fail(error);
     }
   }
 
@@ -106,12 +112,17 @@ export class RetryLoop {
   private *prepareRetry(driver: RetryDriver): Steps<boolean> {
     if (!(yield* this.isWorthRetrying())) return false;
     const delay = (yield* this.hasAttemptLeft()) ? this.affordableDelay() : undefined;
-    if (delay === undefined) return (markSpent(this.context.error), false);
+    if (delay !== undefined && (yield* this.announceAndWait(driver, delay))) return true;
+    recordVerdict(this.context.error, 'spent');
+    return false;
+  }
 
+  private *announceAndWait(driver: RetryDriver, delay: number): Steps<boolean> {
     const { attempt, error, result } = this.context;
     this.context.delay = this.previousDelay = delay;
     this.host.emit('retry', this.failed ? { attempt, delay, error } : { attempt, delay, result });
     yield this.hook('onRetry');
+    // The hook took time of its own.
     if (this.passesDeadline(delay)) return false;
     return (yield driver.wait(delay)) !== false;
   }
@@ -122,7 +133,8 @@ export class RetryLoop {
     const { error } = this.context;
     if (call.aborted || call.unrepeatable || call.emitted) return false;
     if (!this.failed) return true;
-    if (nested === 'once' && wasSpentSince(error, this.spentBefore)) return (markSpent(error), false);
+    const verdict = verdictSince(error, this.spentBefore);
+    if (verdict === 'final' || (verdict === 'spent' && nested === 'once')) return false;
     if (except && (yield this.ask(except, error))) return false;
     return retryOn ? !!(yield this.ask(retryOn, error)) : isRetryableByDefault(error);
   }

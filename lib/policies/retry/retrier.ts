@@ -1,6 +1,7 @@
 import type { Call } from '../../core/call.js';
-import { underSignal } from '../../core/cancellation.js';
+import { untilAborted } from '../../core/cancellation.js';
 import type { Next, Policy } from '../../core/policy.js';
+import { onAbort } from '../../time/abort.js';
 import { Timer } from '../../time/clock.js';
 import { timedOut, withinTime } from '../timeout/time-limit.js';
 import { AsyncDriver, type Attempt } from './async-driver.js';
@@ -24,37 +25,50 @@ export class Retrier implements Policy {
   }
 
   execute(call: Call, next: Next): Promise<unknown> {
-    if (!this.lean) return this.run(call, next);
+    // Under a later attempt of another retry, the first attempt needs a call of its own to count from 1.
+    if (!this.lean || call.attempt !== 1) return this.run(call, next);
     this.budget?.countCall();
     const spentBefore = spentSoFar();
     const first = withinTime(call, next, this.settings.timeout, this.host.scope);
-    return first.then(undefined, () => {
-      const loop = new RetryLoop(call, this.settings, this.host, this.budget, spentBefore);
-      const later = this.bounded(next);
-      return new AsyncDriver(call, this.host.scope, (inner) =>
-        inner === call ? first : later(inner, undefined),
-      ).drive(loop);
-    });
+    // A stream that is aborted ends by itself, once its source has been left.
+    const answer = call.sink ? first : untilAborted(call, first);
+    return answer.then(undefined, () => this.resume(call, next, first, spentBefore));
   }
 
   /** Runs every attempt through the loop, which `onLoop` may keep for its counts. */
   run(outer: Call, attempt: Attempt, onLoop?: (loop: RetryLoop) => void): Promise<unknown> {
-    const { settings, host, budget } = this;
-    const { signal, deadline } = settings;
-    const drive = (call: Call): Promise<unknown> => {
-      budget?.countCall();
-      const loop = new RetryLoop(call, settings, host, budget);
-      onLoop?.(loop);
-      return new AsyncDriver(call, host.scope, this.bounded(attempt)).drive(loop);
-    };
-    if (!signal && deadline === Infinity) return drive(outer);
+    const { signal, deadline } = this.settings;
+    if (!signal && deadline === Infinity) return this.drive(outer, attempt, onLoop);
+    if (signal?.aborted) return Promise.reject(signal.reason);
 
     const call = outer.fork();
-    const timer = new Timer(deadline, () => call.abort(timedOut(call, deadline, host.scope)));
+    // Where nothing else can abort the work, it gets the caller's own signal, which outlives the call.
+    if (signal && deadline === Infinity && !outer.abortable) call.useSignal(signal);
+    const stopListening = signal && onAbort(signal, () => call.abort(signal.reason));
+    const timer = new Timer(deadline, () => call.abort(timedOut(call, deadline, this.host.scope)));
     if (call.sink) call.watchItems({ item: () => timer.cancel() });
-    return (signal ? underSignal(call, signal, drive) : drive(call)).finally(
-      () => (timer.cancel(), call.release()),
-    );
+
+    return this.drive(call, attempt, onLoop).finally(() => {
+      stopListening?.();
+      timer.cancel();
+      call.release();
+    });
+  }
+
+  private drive(call: Call, attempt: Attempt, onLoop?: (loop: RetryLoop) => void): Promise<unknown> {
+    const { settings, host, budget } = this;
+    budget?.countCall();
+    const loop = new RetryLoop(call, settings, host, budget);
+    onLoop?.(loop);
+    return new AsyncDriver(call, host.scope, this.bounded(attempt)).drive(loop);
+  }
+
+  /** Starts the loop for a call whose `first` attempt was made without it, and failed. */
+  private resume(call: Call, next: Next, first: Promise<unknown>, spentBefore: number): Promise<unknown> {
+    const loop = new RetryLoop(call, this.settings, this.host, this.budget, spentBefore);
+    const later = this.bounded(next);
+    const attempt: Attempt = (inner, lastError) => (inner === call ? first : later(inner, lastError));
+    return new AsyncDriver(call, this.host.scope, attempt).drive(loop);
   }
 
   private bounded(attempt: Attempt): Attempt {

@@ -1,6 +1,9 @@
-// Remembers which errors a retry has given up on, for `nested: 'once'`. The errors themselves may be frozen.
+// Tells an outer retry what an inner one made of an error. The errors themselves may be frozen.
 
-const spentAt = /* @__PURE__ */ new WeakMap<object, number>();
+/** `'spent'` was retried as far as allowed. `'final'` was the cause of a `NonRetryableError`. */
+export type Verdict = 'spent' | 'final';
+
+const verdicts = /* @__PURE__ */ new WeakMap<object, { verdict: Verdict; at: number }>();
 let count = 0;
 
 /** A mark for the present moment. */
@@ -8,11 +11,12 @@ export function spentSoFar(): number {
   return count;
 }
 
-export function markSpent(error: unknown): void {
-  if (Object(error) === error) spentAt.set(error as object, ++count);
+export function recordVerdict(error: unknown, verdict: Verdict): void {
+  if (Object(error) === error) verdicts.set(error as object, { verdict, at: ++count });
 }
 
 /** The mark matters for an error object that is thrown again and again, such as a constant. */
-export function wasSpentSince(error: unknown, mark: number): boolean {
-  return (spentAt.get(error as object) ?? 0) > mark;
+export function verdictSince(error: unknown, mark: number): Verdict | undefined {
+  const known = verdicts.get(error as object);
+  return known && known.at > mark ? known.verdict : undefined;
 }

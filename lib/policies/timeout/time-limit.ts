@@ -18,22 +18,40 @@ export function withinTime(call: Call, next: Next, timeout: number, scope: Scope
     const inner = call.fork();
     const expire = (): void => inner.abort(timedOut(call, timeout, scope));
     let timer: Timer | undefined = new Timer(timeout, expire);
-    const end = (): void => (timer?.cancel(), (timer = undefined), inner.release());
+    const end = (): void => {
+      timer?.cancel();
+      timer = undefined;
+      inner.release();
+    };
 
     if (call.sink) {
+      // The time that the reader takes over an item is not the source's.
       inner.watchItems({
         item: () => timer?.cancel(),
-        wanted: () => timer && (timer.cancel(), (timer = new Timer(timeout, expire))),
+        wanted: () => {
+          timer?.cancel();
+          timer &&= new Timer(timeout, expire);
+        },
       });
     }
 
     const work = next(inner);
-    const leave = (): void => (end(), call.abandon(work, inner), reject(inner.reason));
+    const leave = (): void => {
+      end();
+      call.abandon(work, inner);
+      reject(inner.reason);
+    };
     if (inner.aborted) return leave();
     inner.onAbort(leave);
     work.then(
-      (value) => (end(), resolve(value)),
-      (error) => (end(), reject(error)),
+      (value) => {
+        end();
+        resolve(value);
+      },
+      (error) => {
+        end();
+        reject(error);
+      },
     );
   });
 }
