@@ -4,6 +4,7 @@ import type { Logger } from './core/logger.js';
 import { defaultScope } from './core/scope/scope.js';
 import { SCOPE_SCHEMA } from './core/scope/settings.js';
 import type { Snapshot } from './core/scope/snapshot.js';
+import type { Store } from './core/store.js';
 import { readOptions } from './options/schema.js';
 import type { StackSections } from './policies/sections.js';
 import type { BatchedOptions } from './resistor/batched.js';
@@ -19,6 +20,8 @@ export interface ScopeOptions {
   defaults?: PolicySections;
   /** Sets of options by name, for a decorator's `policy` option and for `@UsePolicy`. */
   policies?: Record<string, PolicySections | undefined>;
+  /** Where policies with the `shared` option keep their state: `redisStore(client)`. */
+  store?: Store;
   /** Makes every retry wait zero, for tests. */
   skipDelays?: boolean | string;
   /** Where failures go that have no caller to reject, or `false` for nowhere. Default: the console. */

@@ -18,7 +18,16 @@ export { readResistorOptions, type ResistorLayer } from './resistor/settings.js'
 export { detached } from './core/async-context.js';
 export { ignore } from './core/call.js';
 export { DEFAULT_QUEUE_BOUNDS, Gate } from './core/gate.js';
-export type { Breaker, CircuitRules, Home, Pass, RateRules, SlotRules, Tally, Verdict } from './core/store.js';
+export type {
+  Breaker,
+  CircuitRules,
+  Home,
+  Pass,
+  RateRules,
+  SlotRules,
+  Tally,
+  Verdict,
+} from './core/store.js';
 export { Slots } from './policies/bulkhead/slots.js';
 export { Circuit, CIRCUIT_MEMORY } from './policies/circuit-breaker/circuit.js';
 export { pauseAskedBy, throttled } from './policies/throttle/rate-limit.js';

@@ -66,7 +66,10 @@ export class Gate implements Unfinished {
     const wait = waiters.size === 0 ? limit.take(weight) : Infinity;
     if (wait === 0) {
       return next(call).then(
-        (value) => (limit.succeeded(call), value),
+        (value) => {
+          limit.succeeded(call);
+          return value;
+        },
         (error) => {
           limit.failed(call, error);
           throw error;
@@ -76,6 +79,8 @@ export class Gate implements Unfinished {
 
     const refusal = mayWait ? this.refusalOf(call, weight) : limit.tooSlow(call, weight);
     if (refusal) return Promise.reject(this.scope.refuse(call.name, refusal));
+    // A `key` or `weight` function may have aborted the call, and an abort that is past is never heard.
+    if (call.aborted) return Promise.reject(call.reason);
     const since = limit.waited || this.bounds.queueTimeout !== Infinity ? now() : 0;
     return new Promise((resolve, reject) => {
       this.add(new Waiter(call, next, weight, since, resolve, reject));
@@ -95,9 +100,26 @@ export class Gate implements Unfinished {
   }
 
   cancel(): void {
-    this.rejectAll(
-      (call) => (call.silence(), new CancelledError(`${call.name} was cancelled while it waited`)),
-    );
+    this.rejectAll((call) => {
+      call.silence();
+      return new CancelledError(`${call.name} was cancelled while it waited`);
+    });
+  }
+
+  rejectAll(errorFor: (call: Call) => ResilienceError): void {
+    for (let first; (first = this.waiters.first);) {
+      this.remove(first);
+      first.reject(errorFor(first.call));
+    }
+  }
+
+  /** The weights of the first calls that wait, for a limit that finds room for several at once. */
+  weights(most: number): number[] {
+    const weights: number[] = [];
+    for (let waiter = this.waiters.first; waiter && weights.length < most; waiter = waiter.after) {
+      weights.push(waiter.weight);
+    }
+    return weights;
   }
 
   describe(): string {
@@ -138,6 +160,7 @@ export class Gate implements Unfinished {
     if (waiter.leave) waiter.call.offAbort(waiter.leave);
     if (this.waiters.size > 0) return;
     this.timer?.cancel();
+    this.timer = undefined;
     this.wakeAt = Infinity;
     this.scope.backlog.delete(this);
   }
@@ -146,20 +169,19 @@ export class Gate implements Unfinished {
     const { limit } = this;
     limit.waited?.(call, since);
     next(call).then(
-      (value) => (resolve(value), limit.succeeded(call)),
-      (error) => (reject(error), limit.failed(call, error)),
+      (value) => {
+        resolve(value);
+        limit.succeeded(call);
+      },
+      (error) => {
+        reject(error);
+        limit.failed(call, error);
+      },
     );
   }
 
   private expire({ call, weight, reject }: Waiter): void {
     reject(this.scope.refuse(call.name, this.limit.tooSlow(call, weight)));
-  }
-
-  private rejectAll(errorFor: (call: Call) => ResilienceError): void {
-    for (let first; (first = this.waiters.first);) {
-      this.remove(first);
-      first.reject(errorFor(first.call));
-    }
   }
 
   private timeLeft(waiter: Waiter): number {
@@ -175,7 +197,12 @@ export class Gate implements Unfinished {
 
     this.timer?.cancel();
     this.wakeAt = wakeAt;
-    this.timer = detached(() => new Timer(delay, () => ((this.wakeAt = Infinity), this.admit())));
+    this.timer = detached(() => new Timer(delay, () => this.wake()));
+  }
+
+  private wake(): void {
+    this.wakeAt = Infinity;
+    this.admit();
   }
 }
 

@@ -2,12 +2,14 @@ import { boolean, orOff } from '../../options/checks.js';
 import { invalid } from '../../options/invalid.js';
 import { isRecord, pathOf, type Schema } from '../../options/schema.js';
 import type { Logger } from '../logger.js';
+import { readStore, type Store } from '../store.js';
 import { readSections, type Sections } from './sections.js';
 
 /** A scope's options, once checked. */
 export interface ScopeSettings {
   defaults?: Sections;
   policies?: ReadonlyMap<string, Sections>;
+  store?: Store;
   skipDelays?: boolean;
   logger?: Logger | false;
 }
@@ -15,6 +17,7 @@ export interface ScopeSettings {
 export const SCOPE_SCHEMA: Schema<ScopeSettings> = {
   defaults: readSections,
   policies: readPolicies,
+  store: readStore,
   skipDelays: boolean,
   logger: /* @__PURE__ */ orOff(readLogger),
 };

@@ -2,12 +2,14 @@ import { definePolicy } from '../../core/define-policy.js';
 import { DEFAULT_QUEUE_BOUNDS, type QueueBounds } from '../../core/gate.js';
 import type { KeyFunction } from '../../core/policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
-import { callback, wholeNumber, type Callback } from '../../options/checks.js';
+import type { Home, Limiter } from '../../core/store.js';
+import { callback, text, wholeNumber, type Callback } from '../../options/checks.js';
 import { QUEUE_SCHEMA, type QueueOptions } from '../queue-options.js';
+import { storeFor, type SharedOption } from '../shared-option.js';
 import { Slots } from './slots.js';
 
 /** Options of `@Bulkhead`. */
-export interface BulkheadOptions extends QueueOptions {
+export interface BulkheadOptions extends QueueOptions, SharedOption {
   /** The most calls that run at once. Default: 10. */
   concurrency?: number | string;
   /** Gives each key slots of its own. */
@@ -17,24 +19,28 @@ export interface BulkheadOptions extends QueueOptions {
 interface BulkheadSettings extends QueueBounds {
   concurrency: number;
   key?: Callback;
+  shared?: string;
 }
 
 export const bulkheadPolicy = /* @__PURE__ */ ((): PolicyDefinition<BulkheadSettings> => ({
   name: 'bulkhead',
-  options: { concurrency: wholeNumber(1), key: callback, ...QUEUE_SCHEMA },
+  options: { concurrency: wholeNumber(1), key: callback, shared: text, ...QUEUE_SCHEMA },
   defaults: { concurrency: 10, ...DEFAULT_QUEUE_BOUNDS },
   shorthand: 'concurrency',
   create(settings, site) {
-    const { concurrency, maxQueue, queueTimeout, key } = settings;
+    const { concurrency, maxQueue, queueTimeout, key, shared } = settings;
     const { scope } = site;
+    const create =
+      storeFor(shared, site)?.bulkhead(settings) ?? ((home: Home): Limiter => new Slots(settings, home));
     site.place.cancellable = true;
     const slotsOf = site.state({
       per: 'dependency',
       key,
+      shared,
       sizedBy: { concurrency, maxQueue, queueTimeout },
-      create: (key, name) => new Slots(settings, scope, name, key),
+      create: (key, name) => create({ scope, name, key }),
     });
-    return { execute: (call, next) => slotsOf(call).execute(call, next) };
+    return { execute: (call, next) => slotsOf(call).enter(call, next, 1, true) };
   },
 }))();
 

@@ -1,37 +1,34 @@
 import type { Call } from '../../core/call.js';
-import { Gate, type Limit, type QueueBounds } from '../../core/gate.js';
-import type { PolicyState } from '../../core/partition.js';
-import type { Key, Next } from '../../core/policy.js';
-import type { Scope } from '../../core/scope/scope.js';
+import { Gate, type Limit } from '../../core/gate.js';
+import type { Next } from '../../core/policy.js';
 import type { Snapshot } from '../../core/scope/snapshot.js';
+import type { Home, Limiter, SlotRules } from '../../core/store.js';
 import { QueueFullError } from '../../errors.js';
 
 /** One key's slots and the calls that wait for one. */
-export class Slots implements Limit, PolicyState {
-  private readonly gate: Gate;
-  private running = 0;
+export class Slots implements Limit, Limiter {
+  protected readonly gate: Gate;
+  protected running = 0;
 
   constructor(
-    private readonly settings: QueueBounds & { concurrency: number },
-    scope: Scope,
-    private readonly name: string,
-    private readonly key: Key | undefined,
+    protected readonly rules: SlotRules,
+    private readonly home: Home,
   ) {
-    this.gate = new Gate(this, settings, scope);
+    this.gate = new Gate(this, rules, home.scope);
   }
 
-  execute(call: Call, next: Next): Promise<unknown> {
+  enter(call: Call, next: Next): Promise<unknown> {
     return this.gate.enter(call, next, 1);
   }
 
   take(): number {
-    if (this.running >= this.settings.concurrency) return Infinity;
+    if (this.running >= this.rules.concurrency) return Infinity;
     this.running++;
     return 0;
   }
 
   tooSlow(call: Call): QueueFullError {
-    return new QueueFullError(`${call.name}: no slot came free within ${this.settings.queueTimeout} ms`);
+    return new QueueFullError(`${call.name}: no slot came free within ${this.rules.queueTimeout} ms`);
   }
 
   succeeded(call: Call): void {
@@ -57,11 +54,11 @@ export class Slots implements Limit, PolicyState {
   }
 
   report({ queues }: Snapshot): void {
-    const { name, key, running } = this;
-    queues.push({ name, key, kind: 'bulkhead', waiting: this.gate.waiting, running });
+    const { name, key } = this.home;
+    queues.push({ name, key, kind: 'bulkhead', waiting: this.pending(), running: this.running });
   }
 
-  private free(): void {
+  protected free(): void {
     this.running--;
     this.gate.admit();
   }

@@ -1,6 +1,9 @@
+import type { Call } from '../../core/call.js';
 import { definePolicy } from '../../core/define-policy.js';
+import type { PolicyState } from '../../core/partition.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
-import { CircuitOpenError } from '../../errors.js';
+import type { Home } from '../../core/store.js';
+import { storeFor } from '../shared-option.js';
 import { Circuit } from './circuit.js';
 import {
   CIRCUIT_BREAKER_DEFAULTS,
@@ -17,22 +20,35 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
   defaults: CIRCUIT_BREAKER_DEFAULTS,
   create(settings, site) {
     const { scope } = site;
-    const rules = rulesOf(settings, site.path);
-    const circuitOf = site.state({
-      per: 'dependency',
-      key: settings.key,
-      sizedBy: rules,
-      create: (key, name) => new Circuit(rules, scope, name, key),
-    });
+    const { key, shared } = settings;
+    const rules = rulesOf(settings, site);
+    const stateOf = <State extends PolicyState>(create: (home: Home) => State): ((call: Call) => State) =>
+      site.state<State>({
+        per: 'dependency',
+        key,
+        shared,
+        sizedBy: rules,
+        create: (key, name) => create({ scope, name, key }),
+      });
+
+    const store = storeFor(shared, site);
+    if (store) {
+      const breakerOf = stateOf(store.circuit(rules));
+      return {
+        async execute(call, next) {
+          const { tally, ticket } = await breakerOf(call).admit(call);
+          return new Permit(call, settings, scope, tally, ticket).run(next);
+        },
+      };
+    }
+
+    const circuitOf = stateOf((home) => new Circuit(rules, home));
     return {
       execute(call, next) {
         const circuit = circuitOf(call);
         const ticket = circuit.acquire();
-        if (ticket !== undefined) return new Permit(call, settings, circuit, ticket).run(next);
-        const error = new CircuitOpenError(`${call.name}: the circuit is open`, {
-          retryAfterMs: circuit.retryAfter(),
-        });
-        throw scope.refuse(call.name, error);
+        if (ticket === undefined) throw circuit.refuse(call);
+        return new Permit(call, settings, scope, circuit, ticket).run(next);
       },
     };
   },

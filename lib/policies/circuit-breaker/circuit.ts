@@ -1,16 +1,13 @@
+import type { Call } from '../../core/call.js';
 import type { PolicyState } from '../../core/partition.js';
-import type { Key } from '../../core/policy.js';
-import type { Scope } from '../../core/scope/scope.js';
 import type { CircuitState, Snapshot } from '../../core/scope/snapshot.js';
+import type { CircuitRules, Home, Tally, Verdict } from '../../core/store.js';
+import { CircuitOpenError } from '../../errors.js';
 import { now } from '../../time/clock.js';
 import { FailureHistory } from './failure-history.js';
-import type { CircuitRules } from './options.js';
-
-/** What a call showed of the dependency. `'unknown'` is a call that was aborted or never reached it. */
-export type Verdict = 'success' | 'failure' | 'unknown';
 
 /** How long past `openFor` the circuit of an unused key is remembered. */
-const MEMORY = 60_000;
+export const CIRCUIT_MEMORY = 60_000;
 
 const EVENTS = {
   closed: 'circuit.closed',
@@ -19,7 +16,7 @@ const EVENTS = {
 } as const;
 
 /** One key's circuit. It has no timer: time moves it on when it is next used or looked at. */
-export class Circuit implements PolicyState {
+export class Circuit implements PolicyState, Tally {
   private current: CircuitState = 'closed';
   /** Changes with the state, so that a call from before the change does not count after it. */
   private era = 0;
@@ -32,10 +29,8 @@ export class Circuit implements PolicyState {
   private unusedSince: number | undefined = undefined;
 
   constructor(
-    private readonly rules: CircuitRules,
-    private readonly scope: Scope,
-    private readonly name: string,
-    private readonly key: Key | undefined,
+    protected readonly rules: CircuitRules,
+    protected readonly home: Home,
   ) {
     this.history = new FailureHistory(rules);
   }
@@ -55,9 +50,13 @@ export class Circuit implements PolicyState {
     if (verdict !== 'unknown' && this.history.record(verdict === 'failure')) this.open(this.rules.openFor);
   }
 
-  /** The time until probes are let through, while that is known. */
-  retryAfter(): number | undefined {
-    return this.current === 'open' ? this.until - now() : undefined;
+  /** Reports that a call is turned away, and gives the error. It tells when probes will pass, while that is known. */
+  refuse({ name }: Call): CircuitOpenError {
+    const retryAfterMs = this.current === 'open' ? Math.max(0, this.until - now()) : undefined;
+    return this.home.scope.refuse(
+      name,
+      new CircuitOpenError(`${name}: the circuit is open`, { retryAfterMs }),
+    );
   }
 
   state(): CircuitState {
@@ -77,11 +76,19 @@ export class Circuit implements PolicyState {
     if (this.running > 0 || (this.current === 'open' && this.until === Infinity)) return false;
     // Stamped by the sweep, so that a call through a closed circuit need not read the clock.
     this.unusedSince ??= now();
-    return now() - this.unusedSince >= this.rules.openFor + MEMORY;
+    const { openFor } = this.rules;
+    return now() - this.unusedSince >= (openFor === Infinity ? 0 : openFor) + CIRCUIT_MEMORY;
   }
 
   report({ circuits }: Snapshot): void {
-    circuits.push({ name: this.name, key: this.key, state: this.state() });
+    circuits.push({ name: this.home.name, key: this.home.key, state: this.state() });
+  }
+
+  /** Takes on the state of a shared circuit, which lasts for `remaining`. */
+  protected follow(state: CircuitState, remaining: number): void {
+    this.unusedSince = undefined;
+    this.until = now() + remaining;
+    if (state !== this.current) this.moveTo(state);
   }
 
   private takeProbe(): boolean {
@@ -110,6 +117,7 @@ export class Circuit implements PolicyState {
     this.era++;
     this.probesOut = this.probesPassed = 0;
     if (state === 'closed') this.history = new FailureHistory(this.rules);
-    if (changed) this.scope.emit(EVENTS[state], this.name, { key: this.key });
+    const { scope, name, key } = this.home;
+    if (changed) scope.emit(EVENTS[state], name, { key });
   }
 }

@@ -1,13 +1,24 @@
 import { errorMatcher, type ErrorMatcher } from '../../classify/matcher.js';
 import type { Call } from '../../core/call.js';
 import type { KeyFunction } from '../../core/policy.js';
-import { callback, number, positiveDuration, wholeNumber, type Callback } from '../../options/checks.js';
+import type { Site } from '../../core/site.js';
+import type { CircuitRules } from '../../core/store.js';
+import { OptionsError } from '../../errors.js';
+import {
+  callback,
+  number,
+  positiveDuration,
+  text,
+  wholeNumber,
+  type Callback,
+} from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';
 import { invalid } from '../../options/invalid.js';
 import type { Schema } from '../../options/schema.js';
+import type { SharedOption } from '../shared-option.js';
 
 /** Options of `@CircuitBreaker`. */
-export interface CircuitBreakerOptions {
+export interface CircuitBreakerOptions extends SharedOption {
   /** The share of failures in `window` that opens the circuit. Default: 0.5, unless `consecutiveFailures` is set. */
   failureRate?: number | string;
   /** How many of the latest calls the rate is taken over; at most 100,000. Default: 20. */
@@ -41,12 +52,8 @@ export interface CircuitBreakerSettings {
   failOn?: Callback;
   except?: Callback;
   key?: Callback;
+  shared?: string;
 }
-
-/** When a circuit opens and closes. A rule that is off is `Infinity`. */
-export type CircuitRules = Readonly<
-  Record<'failureRate' | 'window' | 'minimumCalls' | 'consecutiveFailures' | 'openFor' | 'probes', number>
->;
 
 const LARGEST_WINDOW = 100_000;
 
@@ -73,10 +80,11 @@ export const CIRCUIT_BREAKER_SCHEMA: Schema<CircuitBreakerSettings> = /* @__PURE
   failOn: errorMatcher,
   except: errorMatcher,
   key: callback,
+  shared: text,
 }))();
 
 /** Fills in the defaults that depend on other options. */
-export function rulesOf(settings: CircuitBreakerSettings, path: string): CircuitRules {
+export function rulesOf(settings: CircuitBreakerSettings, { path, given }: Site): CircuitRules {
   const {
     window,
     openFor,
@@ -87,5 +95,11 @@ export function rulesOf(settings: CircuitBreakerSettings, path: string): Circuit
   if (minimumCalls > window)
     throw invalid(`${path}.minimumCalls`, `at most the window of ${window}`, minimumCalls);
   const failureRate = settings.failureRate ?? (consecutiveFailures === Infinity ? 0.5 : Infinity);
+  const unused = ['window', 'minimumCalls'].find((name) => failureRate === Infinity && name in given);
+  if (unused) {
+    throw new OptionsError(
+      `${path}.${unused} has no effect with consecutiveFailures alone: set failureRate too, or remove it`,
+    );
+  }
   return { failureRate, window, minimumCalls, consecutiveFailures, openFor, probes };
 }

@@ -1,9 +1,10 @@
 import { isRetryableByDefault } from '../../classify/retryable.js';
 import type { Call } from '../../core/call.js';
 import { isThenable, type Next } from '../../core/policy.js';
+import type { Scope } from '../../core/scope/scope.js';
+import type { Tally, Verdict } from '../../core/store.js';
 import { NonRetryableError, ResilienceError } from '../../errors.js';
 import { now } from '../../time/clock.js';
-import type { Verdict } from './circuit.js';
 import type { CircuitBreakerSettings } from './options.js';
 
 /** One call that a circuit has let through. It gives the circuit exactly one verdict. */
@@ -15,7 +16,8 @@ export class Permit {
   constructor(
     private readonly call: Call,
     private readonly settings: CircuitBreakerSettings,
-    private readonly circuit: { settle(ticket: number, verdict: Verdict): void },
+    private readonly scope: Scope,
+    private readonly tally: Tally,
     private readonly ticket: number,
   ) {
     this.slowAt = settings.slowCall === Infinity ? Infinity : now() + settings.slowCall;
@@ -23,11 +25,18 @@ export class Permit {
 
   run(next: Next): Promise<unknown> {
     const { call } = this;
+    if (call.aborted) {
+      this.settle('unknown');
+      return Promise.reject(call.reason);
+    }
     // The work may never end, so an abort is judged when it happens.
     if (call.abortable) call.onAbort((this.leave = () => this.aborted()));
     if (call.sink) call.watchItems({ item: () => this.settle('success') });
     return next(call).then(
-      (value) => (this.settle('success'), value),
+      (value) => {
+        this.settle('success');
+        return value;
+      },
       async (error) => {
         if (!this.settled) await this.judge(error);
         throw error;
@@ -36,9 +45,12 @@ export class Permit {
   }
 
   private aborted(): void {
+    const { call } = this;
+    if (!call.timedOut) return this.settle('unknown');
     // The caller has its answer already, so a fault in a predicate has nobody to reject.
-    if (this.call.timedOut) this.judge(this.call.reason).catch(() => {});
-    else this.settle('unknown');
+    this.judge(call.reason).catch((error) =>
+      this.scope.log(`${call.name}: the circuit's failOn or except failed`, error),
+    );
   }
 
   private async judge(error: unknown): Promise<void> {
@@ -60,7 +72,7 @@ export class Permit {
     this.settled = true;
     if (this.leave) this.call.offAbort(this.leave);
     const slow = verdict === 'success' && this.slowAt !== Infinity && now() >= this.slowAt;
-    this.circuit.settle(this.ticket, slow ? 'failure' : verdict);
+    this.tally.settle(this.ticket, slow ? 'failure' : verdict);
   }
 }
 

@@ -23,6 +23,8 @@ export class Dropper implements PolicyState, Unfinished {
   private trailing: Dropped | undefined = undefined;
   private timer: Timer | undefined = undefined;
   private trailingRuns = 0;
+  /** Runs that may yet bring a Retry-After, which an evicted key would miss. */
+  private running = 0;
 
   constructor(
     private readonly settings: ThrottleSettings,
@@ -39,7 +41,8 @@ export class Dropper implements PolicyState, Unfinished {
       this.cancel();
       const run = (this.latest = new SharedRun());
       const outcome = run.join(call);
-      run.start(call, next, (failed, error) => failed && this.rate.heed(error));
+      this.running++;
+      run.start(call, next, (failed, error) => this.ended(failed, error));
       return outcome;
     }
 
@@ -68,7 +71,7 @@ export class Dropper implements PolicyState, Unfinished {
   }
 
   isIdle(): boolean {
-    return !this.trailing && this.rate.isIdle();
+    return this.running === 0 && !this.trailing && this.rate.isIdle();
   }
 
   describe(): string {
@@ -80,7 +83,9 @@ export class Dropper implements PolicyState, Unfinished {
   }
 
   private wakeIn(wait: number): void {
-    this.timer ??= detached(() => new Timer(wait, () => ((this.timer = undefined), this.runTrailing())));
+    // Set anew each time, because the call that now trails may be lighter than the last, and fit sooner.
+    this.timer?.cancel();
+    this.timer = detached(() => new Timer(wait, () => this.runTrailing()));
   }
 
   private runTrailing(): void {
@@ -90,6 +95,7 @@ export class Dropper implements PolicyState, Unfinished {
     const wait = this.rate.take(weight);
     if (wait > 0) return this.wakeIn(wait);
 
+    this.running++;
     this.trailingRuns++;
     this.cancel();
     const run = (this.latest = new SharedRun());
@@ -99,9 +105,14 @@ export class Dropper implements PolicyState, Unfinished {
     );
   }
 
+  private ended(failed: boolean, outcome: unknown): void {
+    this.running--;
+    if (failed) this.rate.heed(outcome);
+  }
+
   /** Its caller had an answer long ago, so only the log can tell of a failure. */
   private trailingEnded(failed: boolean, outcome: unknown): void {
-    if (failed) this.rate.heed(outcome);
+    this.ended(failed, outcome);
     if (failed) this.scope.log(`The trailing call of ${this.name} failed`, outcome);
     if (--this.trailingRuns === 0 && !this.trailing) this.scope.backlog.delete(this);
   }

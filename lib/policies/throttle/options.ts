@@ -6,15 +6,17 @@ import {
   number,
   oneOf,
   positiveDuration,
+  text,
   wholeNumber,
   type Callback,
 } from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';
 import type { Schema } from '../../options/schema.js';
 import { QUEUE_SCHEMA, type QueueOptions } from '../queue-options.js';
+import type { SharedOption } from '../shared-option.js';
 
 /** Options of `@Throttle`. */
-export interface ThrottleOptions extends QueueOptions {
+export interface ThrottleOptions extends QueueOptions, SharedOption {
   /** The most calls that start in any stretch of `interval`. Default: 1. */
   limit?: number | string;
   /** The length of that stretch. Default: 1 s. */
@@ -39,6 +41,7 @@ export interface ThrottleSettings extends QueueBounds {
   trailing: boolean;
   weight: number | Callback;
   key?: Callback;
+  shared?: string;
 }
 
 export const THROTTLE_DEFAULTS: ThrottleSettings = /* @__PURE__ */ (() => ({
@@ -57,5 +60,6 @@ export const THROTTLE_SCHEMA: Schema<ThrottleSettings> = /* @__PURE__ */ (() => 
   trailing: boolean,
   weight: (value, path) => (typeof value === 'function' ? (value as Callback) : number(0)(value, path)),
   key: callback,
+  shared: text,
   ...QUEUE_SCHEMA,
 }))();

@@ -33,6 +33,13 @@ export class RateLimit {
     return time < this.pausedUntil ? this.waitFor(weight, time) : this.window.take(weight, time);
   }
 
+  /** Records a start that a shared limit has allowed. */
+  record(weight: number): void {
+    const time = now();
+    this.window.expire(time);
+    this.window.record(weight, time);
+  }
+
   waitFor(weight: number, time = now()): number {
     return Math.max(this.pausedUntil - time, this.window.waitFor(weight, time));
   }

@@ -1,3 +1,6 @@
+/** What a sum of fractional weights may be off by: twenty times 0.05 comes to a little more than 1. */
+export const ROUNDING = 1e-9;
+
 /** Remembers recent starts, so that no stretch of `interval` ever holds more than `limit` in weight. */
 export class SlidingWindow {
   /** When each entry leaves the window, and its weight. Entries before `oldest` have left. */
@@ -14,8 +17,12 @@ export class SlidingWindow {
   /** Records a start and gives 0, or gives the time until there is room for it. */
   take(weight: number, time: number): number {
     const wait = this.waitFor(weight, time);
-    if (wait > 0) return wait;
+    if (wait === 0) this.record(weight, time);
+    return wait;
+  }
 
+  /** Records a start, whether or not there is room for it. */
+  record(weight: number, time: number): void {
     // Rounding up merges the starts of one millisecond, which bounds the entries whatever the limit is.
     const expiry = Math.ceil(time) + this.interval;
     const last = this.expiries.length - 1;
@@ -26,7 +33,6 @@ export class SlidingWindow {
       this.weights.push(weight);
     }
     this.used += weight;
-    return 0;
   }
 
   /** The time until there is room for `weight`, which must not be above the limit. */
@@ -34,7 +40,7 @@ export class SlidingWindow {
     this.expire(time);
     let excess = this.used + weight - this.limit;
     let entry = this.oldest;
-    while (excess > 0 && entry < this.weights.length) excess -= this.weights[entry++]!;
+    while (excess > ROUNDING && entry < this.weights.length) excess -= this.weights[entry++]!;
     return entry === this.oldest ? 0 : this.expiries[entry - 1]! - time;
   }
 
@@ -49,7 +55,8 @@ export class SlidingWindow {
     this.oldest = this.used = 0;
   }
 
-  private expire(time: number): void {
+  /** Forgets the starts that have left the window. */
+  expire(time: number): void {
     const { expiries, weights } = this;
     while (this.oldest < expiries.length && expiries[this.oldest]! <= time)
       this.used -= weights[this.oldest++]!;

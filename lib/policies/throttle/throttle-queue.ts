@@ -1,37 +1,29 @@
 import type { Call } from '../../core/call.js';
 import { Gate, type Limit } from '../../core/gate.js';
-import type { PolicyState } from '../../core/partition.js';
-import type { Key, Next } from '../../core/policy.js';
-import type { Scope } from '../../core/scope/scope.js';
+import type { Next } from '../../core/policy.js';
 import type { Snapshot } from '../../core/scope/snapshot.js';
+import type { Home, Limiter, RateRules } from '../../core/store.js';
 import type { ThrottledError } from '../../errors.js';
 import { now } from '../../time/clock.js';
-import type { ThrottleSettings } from './options.js';
 import { RateLimit, throttled } from './rate-limit.js';
 
 /** One key's rate limit and the calls that wait for it. */
-export class ThrottleQueue implements Limit, PolicyState {
-  private readonly rate: RateLimit;
-  private readonly gate: Gate;
+export class ThrottleQueue implements Limit, Limiter {
+  protected readonly rate: RateLimit;
+  protected readonly gate: Gate;
   /** Calls that may yet bring a Retry-After, which an evicted key would miss. */
-  private running = 0;
+  protected running = 0;
 
   constructor(
-    settings: ThrottleSettings,
-    private readonly scope: Scope,
-    private readonly name: string,
-    private readonly key: Key | undefined,
+    rules: RateRules,
+    private readonly home: Home,
   ) {
-    this.rate = new RateLimit(settings.limit, settings.interval);
-    this.gate = new Gate(this, settings, scope);
+    this.rate = new RateLimit(rules.limit, rules.interval);
+    this.gate = new Gate(this, rules, home.scope);
   }
 
-  wait(call: Call, next: Next, weight: number): Promise<unknown> {
-    return this.gate.enter(call, next, weight);
-  }
-
-  startOrRefuse(call: Call, next: Next, weight: number): Promise<unknown> {
-    return this.gate.enter(call, next, weight, false);
+  enter(call: Call, next: Next, weight: number, mayWait: boolean): Promise<unknown> {
+    return this.gate.enter(call, next, weight, mayWait);
   }
 
   take(weight: number): number {
@@ -45,8 +37,8 @@ export class ThrottleQueue implements Limit, PolicyState {
   }
 
   waited(call: Call, since: number): void {
-    if (this.scope.events.hears('throttled'))
-      this.scope.emit('throttled', call.name, { waited: now() - since });
+    const { scope } = this.home;
+    if (scope.events.hears('throttled')) scope.emit('throttled', call.name, { waited: now() - since });
   }
 
   succeeded(): void {
@@ -76,6 +68,7 @@ export class ThrottleQueue implements Limit, PolicyState {
   }
 
   report({ queues }: Snapshot): void {
-    queues.push({ name: this.name, key: this.key, kind: 'throttle', waiting: this.gate.waiting });
+    const { name, key } = this.home;
+    queues.push({ name, key, kind: 'throttle', waiting: this.pending() });
   }
 }

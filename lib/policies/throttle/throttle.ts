@@ -4,9 +4,11 @@ import { refuseStreams } from '../../core/layer.js';
 import type { Policy } from '../../core/policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
 import type { Site } from '../../core/site.js';
+import type { Home, Limiter } from '../../core/store.js';
 import { OptionsError } from '../../errors.js';
 import { number } from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';
+import { storeFor } from '../shared-option.js';
 import { Dropper } from './dropper.js';
 import {
   THROTTLE_DEFAULTS,
@@ -37,22 +39,30 @@ export const Throttle = /* @__PURE__ */ definePolicy<ThrottleSettings, ThrottleO
 );
 
 function queueing(settings: ThrottleSettings, site: Site, weigh: (call: Call) => number): Policy {
-  const { limit, interval, maxQueue, queueTimeout, key, mode } = settings;
+  const { limit, interval, maxQueue, queueTimeout, key, mode, shared } = settings;
   const { scope } = site;
+  const create =
+    storeFor(shared, site)?.throttle(settings, site.path) ??
+    ((home: Home): Limiter => new ThrottleQueue(settings, home));
   site.place.cancellable = true;
   const queueOf = site.state({
     per: 'dependency',
     key,
+    shared,
     sizedBy: { limit, interval, maxQueue, queueTimeout },
-    create: (key, name) => new ThrottleQueue(settings, scope, name, key),
+    create: (key, name) => create({ scope, name, key }),
   });
-  return mode === 'wait'
-    ? { execute: (call, next) => queueOf(call).wait(call, next, weigh(call)) }
-    : { execute: (call, next) => queueOf(call).startOrRefuse(call, next, weigh(call)) };
+  const mayWait = mode === 'wait';
+  return { execute: (call, next) => queueOf(call).enter(call, next, weigh(call), mayWait) };
 }
 
 function dropping(settings: ThrottleSettings, site: Site, weigh: (call: Call) => number): Policy {
   refuseStreams(site.place, `${site.path}.mode 'drop'`);
+  if (settings.shared !== undefined) {
+    throw new OptionsError(
+      `${site.path}.shared cannot be used with mode 'drop', because a result stays in its process: use mode 'wait' or 'reject'`,
+    );
+  }
   const dropperOf = site.state({
     per: 'instance',
     key: settings.key,
@@ -64,7 +74,10 @@ function dropping(settings: ThrottleSettings, site: Site, weigh: (call: Call) =>
 /** A call heavier than the limit could never start, and would block all behind it. */
 function weigher({ weight, limit }: ThrottleSettings, { path }: Site): (call: Call) => number {
   const check = number(0, limit);
-  if (typeof weight === 'number') return (check(weight, `${path}.weight`), () => weight);
+  if (typeof weight === 'number') {
+    check(weight, `${path}.weight`);
+    return () => weight;
+  }
   const resultPath = `${path}.weight's result`;
   return (call) => check(weight.apply(call.instance, call.args as unknown[]), resultPath);
 }

@@ -1,0 +1,21 @@
+import type { Site } from '../core/site.js';
+import type { Store } from '../core/store.js';
+import { OptionsError } from '../errors.js';
+import { show } from '../options/invalid.js';
+
+/** Lets a limit or a circuit span processes. */
+export interface SharedOption {
+  /** Keeps the state in the scope's `store` under this name, for every method and process that uses the name. */
+  shared?: string;
+}
+
+/** The store that `shared` asks for. There is none for state that stays in memory. */
+export function storeFor(shared: string | undefined, site: Site): Store | undefined {
+  if (shared === undefined) return undefined;
+  const { settings, provisional } = site.place.setup;
+  if (settings.store || provisional) return settings.store;
+  throw new OptionsError(
+    `${site.path}.shared is ${show(shared)}, but there is no store to share it in: ` +
+      'give store: redisStore(client) to RetryModule.forRoot or configure',
+  );
+}
