@@ -1,5 +1,6 @@
-import { ignore, type Call } from '../core/call.js';
+import type { Call } from '../core/call.js';
 import { OptionsError } from '../errors.js';
+import { cancelBody, safeToClone } from './bodies.js';
 import type { Transport } from './options.js';
 import { Outgoing } from './outgoing.js';
 import { failureOf } from './response-error.js';
@@ -31,7 +32,7 @@ export class Exchange {
   }
 
   /** Makes one attempt. A status of 400 or more is thrown, so that the policies see a failure. */
-  async send(call: Call): Promise<Response> {
+  async send(call: Call, willBeCloned: boolean): Promise<Response> {
     const { request, init } = await this.prepare(call);
     if (call.aborted) throw call.reason;
     if (!this.repeatable) this.spend(call);
@@ -39,13 +40,14 @@ export class Exchange {
     const controller = new AbortController();
     const abort = (): void => controller.abort(call.reason);
     call.onAbort(abort);
-    const response = await this.transmit(request, init, controller.signal).finally(() =>
+    const received = await this.transmit(request, init, controller.signal).finally(() =>
       call.offAbort(abort),
     );
     if (call.aborted) {
-      cancelBody(response);
+      cancelBody(received);
       throw call.reason;
     }
+    const response = willBeCloned ? safeToClone(received) : received;
     this.open.set(response, controller);
     const failure = failureOf(response);
     if (failure) throw failure;
@@ -93,9 +95,4 @@ export class Exchange {
     const init = { ...caller.init, ...fields, signal, ...(dispatcher && { dispatcher }) } as RequestInit;
     return custom ? (custom(request.url, init) as Promise<Response>) : fetch(request, init);
   }
-}
-
-/** Not awaited: the body may never end, and a clone's cancellation waits for that of its twin. */
-export function cancelBody(response: Response): void {
-  response.body?.cancel?.().catch(ignore);
 }

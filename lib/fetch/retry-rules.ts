@@ -2,11 +2,8 @@ import { isNetworkError } from '../classify/network.js';
 import { TimeoutError } from '../errors.js';
 import type { Callback } from '../options/checks.js';
 import type { RetrySettings } from '../policies/retry/options.js';
-import { cancelBody } from './exchange.js';
+import { cancelBody, cloneOf } from './bodies.js';
 import { failureOf, hasRetryableStatus, ResponseError } from './response-error.js';
-
-/** Some versions of Node cancel the body of a response when its clone is collected. */
-const clones = /* @__PURE__ */ new WeakMap<Response, Response>();
 
 /**
  * The loop gets a retryable status as a failure and any other as a result. These settings hide that line from the
@@ -37,8 +34,7 @@ async function askOfClone(
   context: unknown,
 ): Promise<unknown> {
   if (!predicate) return false;
-  const clone = response.clone();
-  clones.set(response, clone);
+  const clone = cloneOf(response);
   try {
     return await predicate(clone, { ...(context as object), result: clone });
   } catch (error) {

@@ -24,15 +24,18 @@ interface Section {
   readonly site: Site;
 }
 
-/** Policies by section, outermost first. */
-type Policies = ReadonlyMap<string, Policy>;
+interface Plan {
+  /** By section, outermost first. */
+  readonly policies: ReadonlyMap<string, Policy>;
+  readonly clonesResponses: boolean;
+}
 
 /** The policies of one `createFetch` under one set of the scope's options, with their limits and circuits. */
 export class Stack {
   readonly place: Place;
   private readonly sections = new Map<string, Section>();
   private readonly budget: RetryBudget | undefined;
-  private readonly policies: Policies;
+  private readonly plan: Plan;
 
   constructor(scope: Scope, name: string, policy: string | undefined, given: GivenSections) {
     this.place = new Place(scope, name);
@@ -45,12 +48,13 @@ export class Stack {
     }
     const retry = this.sections.get('retry')!;
     this.budget = budgetOf(retry.settings as RetrySettings, retry.site);
-    this.policies = this.build(this.sections, new Map());
+    this.plan = this.build(this.sections, new Map());
   }
 
   /** The steps of one request, from the outermost policy to the network. */
   stepsFor(exchange: Exchange, overrides: GivenSections): Next {
-    const policies = Object.keys(overrides).length > 0 ? this.overridden(overrides) : this.policies;
+    const { policies, clonesResponses } =
+      Object.keys(overrides).length > 0 ? this.overridden(overrides) : this.plan;
     const only = (section: string): Policy[] => (policies.has(section) ? [policies.get(section)!] : []);
     const above = ['fallback', 'retry', 'hedge'];
     return chain(
@@ -62,14 +66,14 @@ export class Stack {
         acceptingAnswers,
         ...[...policies.keys()].filter((section) => !above.includes(section)).flatMap(only),
       ],
-      (call) => (call.aborted ? Promise.reject(call.reason) : exchange.send(call)),
+      (call) => (call.aborted ? Promise.reject(call.reason) : exchange.send(call, clonesResponses)),
     );
   }
 
   /** Only policies without state are made anew, so the request counts against the same limits as any other. */
-  private overridden(overrides: GivenSections): Policies {
+  private overridden(overrides: GivenSections): Plan {
     const sections = new Map(this.sections);
-    const kept = new Map(this.policies);
+    const kept = new Map(this.plan.policies);
     for (const [section, input] of Object.entries(overrides)) {
       const path = `${this.place.name}: resilience.${section}`;
       const given = readSection(fetchDefinitionOf(section), input, path);
@@ -92,7 +96,7 @@ export class Stack {
     return resolve(definition, { policy, ...options }, this.place);
   }
 
-  private build(sections: ReadonlyMap<string, Section>, kept: Policies): Policies {
+  private build(sections: ReadonlyMap<string, Section>, kept: Plan['policies']): Plan {
     const retry = sections.get('retry')!.settings as RetrySettings;
     const create = (section: string): Policy => {
       const { settings, site } = sections.get(section)!;
@@ -102,7 +106,11 @@ export class Stack {
       };
       return fetchDefinitionOf(section).create({ ...unset, ...settings }, site);
     };
-    return new Map(inStackOrder([...sections.keys()]).map((name) => [name, kept.get(name) ?? create(name)]));
+    const names = inStackOrder([...sections.keys()]);
+    return {
+      policies: new Map(names.map((name) => [name, kept.get(name) ?? create(name)])),
+      clonesResponses: retry.retryOnResult !== undefined,
+    };
   }
 }
 
