@@ -3,7 +3,7 @@ import { invalid } from '../options/invalid.js';
 import { declarationsOf } from './method/declarations.js';
 import { methodOf, type Method } from './method/method.js';
 import type { Partition, PolicyState } from './partition.js';
-import type { Key } from './policy.js';
+import { checkKey, type Key } from './policy.js';
 import type { CircuitState } from './scope/snapshot.js';
 
 /** Reaches into the policies of one method. Using a member that none of them has is an `OptionsError`. */
@@ -42,14 +42,14 @@ export function controls(subject: object, second?: unknown, third?: Key): Contro
       "controls: a method's state belongs to its instance: write controls(instance, 'method')",
     );
   }
-  if (wrapped) return new MethodControls([wrapped], undefined, second as Key | undefined);
+  if (wrapped) return new MethodControls([wrapped], undefined, readKey(second));
 
   if (Object(subject) !== subject) throw invalid('controls: the first argument', 'an instance', subject);
   const methods = declarationsOf(subject).find(
     ({ key, methods }) => key === second && methods.length > 0,
   )?.methods;
   if (!methods) throw invalid('controls: the second argument', 'the name of a decorated method', second);
-  return new MethodControls(methods.toReversed(), subject, third);
+  return new MethodControls(methods.toReversed(), subject, readKey(third));
 }
 
 /** Looks the state up at each use, because eviction and new options replace it. */
@@ -79,15 +79,24 @@ class MethodControls implements Controls {
   };
 
   private statesWith(control: keyof PolicyState, needsKey = false): PolicyState[] {
+    const { key } = this;
     const places = this.methods.map((method) => method.pipelineFor(this.instance).place);
     const { name } = places[0]!;
     const partitions = places
       .flatMap((place) => place.states.map((partitionOf) => partitionOf(place.ownerOf(this.instance))))
       .filter((partition) => control in sampleOf(partition));
-    if (partitions.length === 0)
+    if (partitions.length === 0) {
       throw new OptionsError(`${name}: none of its policies has the control ${control}`);
+    }
 
-    if (this.key !== undefined) return partitions.map((partition) => partition.get(this.key));
+    if (key !== undefined) {
+      // State with no keys serves every caller, so what is meant for one key must not touch it.
+      const keyed = partitions.filter((partition) => partition.keyed || sampleOf(partition).hasOwnKeys);
+      if (keyed.length > 0) return keyed.map((partition) => partition.get(key));
+      throw new OptionsError(
+        `${name}: no policy with the control ${control} has a key, so give controls none`,
+      );
+    }
     if (needsKey && partitions.some(({ keyed }) => keyed)) {
       throw new OptionsError(
         `${name}: there is a circuit for each key, so ${control} needs controls to be given one`,
@@ -95,6 +104,10 @@ class MethodControls implements Controls {
     }
     return partitions.flatMap((partition) => partition.all());
   }
+}
+
+function readKey(key: unknown): Key | undefined {
+  return key === undefined ? undefined : checkKey(key, 'controls: the key');
 }
 
 function sampleOf(partition: Partition<PolicyState>): PolicyState {

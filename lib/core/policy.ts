@@ -1,3 +1,4 @@
+import { invalid } from '../options/invalid.js';
 import type { Call } from './call.js';
 
 /** Runs the policies further in, and then the method. It never throws; for a stream it resolves at its end. */
@@ -13,6 +14,12 @@ export type Key = string | number;
 
 /** Gives the key of a call from its arguments, with the instance as `this`. Annotate the parameters. */
 export type KeyFunction = (...args: never[]) => Key;
+
+/** Refuses what would merge or split callers by accident, such as `undefined` or an object. */
+export function checkKey(value: unknown, path: string): Key {
+  if (typeof value === 'string' || (typeof value === 'number' && !Number.isNaN(value))) return value;
+  throw invalid(path, 'text or a number', value);
+}
 
 /** Joins policies, outermost first, and what they guard. No step starts for a call that has been aborted. */
 export function chain(policies: readonly Policy[], last: Next): Next {

@@ -1,12 +1,13 @@
 import { OptionsError } from '../errors.js';
 import type { Callback } from '../options/checks.js';
-import { invalid, show } from '../options/invalid.js';
+import { show } from '../options/invalid.js';
 import type { Call } from './call.js';
 import type { EventDetails } from './events.js';
 import { Partition, type PolicyState } from './partition.js';
 import type { Place } from './place.js';
-import type { Key } from './policy.js';
+import { checkKey, type Key } from './policy.js';
 import type { Scope } from './scope/scope.js';
+import type { SharedState } from './scope/setup.js';
 
 /** How a policy's state is divided and made. */
 export interface StateOptions<State> {
@@ -19,6 +20,8 @@ export interface StateOptions<State> {
   key?: Callback | undefined;
   /** The options that methods must agree on to share the state through a named policy. */
   sizedBy?: Record<string, number | string | boolean | undefined>;
+  /** The name in the scope's store, which joins all who use it, whatever their policy. @internal */
+  shared?: string | undefined;
   /** Makes the state. `name` is the method, or the named policy that shares it. */
   create(key: Key | undefined, name: string): State;
 }
@@ -95,23 +98,37 @@ export class Site {
 
   /** @internal */
   private perDependency<State extends PolicyState>(options: StateOptions<State>): () => Partition<State> {
-    const { setup, transient } = this.place;
+    const { setup } = this.place;
     const size = sizeOf(options);
-    const sharers = this.policy === undefined ? transient && [this.name, size] : [this.policy];
-    const id = sharers && JSON.stringify([this.section, this.statesMade++, ...sharers]);
-    const shared = id ? setup.shared.get(id) : undefined;
-    if (shared && shared.size !== size) {
-      throw new OptionsError(
-        `${this.path} has ${size}, but shares the policy ${show(this.policy)} with ${shared.sizedAt}, which has ` +
-          `${shared.size}: set these options in the policy alone, or use two policies`,
-      );
-    }
-    if (shared) return () => shared.partition as Partition<State>;
+    const id = this.sharingId(options, size);
+    const known = id === undefined ? undefined : setup.shared.get(id);
+    if (known && known.size !== size) throw this.disagreement(options, size, known);
+    if (known) return () => known.partition as Partition<State>;
 
-    const partition = this.partition(options, this.policy ?? this.name);
-    if (id) setup.shared.set(id, { partition, size, sizedAt: this.name });
+    const partition = this.partition(options, options.shared ?? this.policy ?? this.name);
+    if (id !== undefined) setup.shared.set(id, { partition, size, sizedAt: this.name });
     setup.reporters.add(partition);
     return () => partition;
+  }
+
+  /** What other sites find the same state by, unless it is this site's alone. @internal */
+  private sharingId({ shared }: StateOptions<unknown>, size: string): string | undefined {
+    const { section, policy } = this;
+    const position = this.statesMade++;
+    if (shared !== undefined) return JSON.stringify([section, 'shared', shared]);
+    if (policy !== undefined) return JSON.stringify([section, position, policy]);
+    return this.place.transient ? JSON.stringify([section, position, this.name, size]) : undefined;
+  }
+
+  /** @internal */
+  private disagreement({ shared }: StateOptions<unknown>, size: string, other: SharedState): OptionsError {
+    const [what, fix] =
+      shared === undefined
+        ? [`policy ${show(this.policy)}`, 'set these options in the policy alone, or use two policies']
+        : [`name ${show(shared)}`, 'give them the same options, or use two names'];
+    return new OptionsError(
+      `${this.path} has ${size}, but shares the ${what} with ${other.sizedAt}, which has ${other.size}: ${fix}`,
+    );
   }
 
   /** @internal */
@@ -128,6 +145,5 @@ function sizeOf({ sizedBy = {}, key }: StateOptions<unknown>): string {
 /** Asks the user's `key` function for the key of a call. @internal */
 export function keyOf(call: Call, key: Callback, path: string): Key {
   const found = key.apply(call.instance, call.args as unknown[]);
-  if (typeof found === 'string' || (typeof found === 'number' && !Number.isNaN(found))) return found;
-  throw invalid(`${path}.key's result`, 'text or a number', found);
+  return typeof found === 'string' ? found : checkKey(found, `${path}.key's result`);
 }

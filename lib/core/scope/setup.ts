@@ -23,7 +23,7 @@ export class Setup {
   /** `provisional` settings stand in until the real ones are known, so any policy name passes. */
   constructor(
     readonly settings: ScopeSettings,
-    private readonly provisional = false,
+    readonly provisional = false,
   ) {}
 
   /** The sections of a named policy. `path` is where the name was given. */
