@@ -19,7 +19,7 @@ export interface Plan {
 /** Throws for a policy or store that the scope does not have. */
 export function planOf(settings: ResistorSettings, scope: Scope, name: string): Plan {
   const { setup } = scope;
-  settings.strategy?.check?.(scope, name);
+  settings.strategy?.check?.(scope, name, settings.limitEachThread ? 0 : undefined);
   if (!settings.retry) return { setup, retry: undefined, budget: undefined, timeout: settings.timeout };
 
   const { settings: retry, site } = resolve(retryPolicy, settings.retry, new Place(scope, name));

@@ -1,7 +1,8 @@
 import { runHook } from '../core/emitter.js';
 import { defaultScope } from '../core/scope/scope.js';
 import { callback } from '../options/checks.js';
-import { readOptions } from '../options/schema.js';
+import { invalid } from '../options/invalid.js';
+import { isRecord } from '../options/schema.js';
 import { now } from '../time/clock.js';
 import { Engine } from './engine.js';
 import { Entry } from './entry.js';
@@ -64,13 +65,12 @@ export function processAll<Item>(
 async function runAll<Item>(
   items: Source<Item>,
   worker: AnyWorker,
-  options: ProcessOptions<Item> = {},
+  options: unknown = {},
 ): Promise<ProcessResult<Item, AnyWorker>> {
   const start = now();
-  const { onProgress, ...rest } = options as ProcessOptions<Item> & {
-    onProgress?: (progress: ProcessProgress) => unknown;
-  };
-  readOptions({ onProgress: callback }, { onProgress }, 'processAll:');
+  if (!isRecord(options)) throw invalid('processAll: options', 'an object', options);
+  const { onProgress: given, ...rest } = options;
+  const onProgress = given === undefined ? undefined : callback(given, 'processAll: onProgress');
   const engine = engineFor<Item>(worker, rest);
 
   const { length, size } = Object(items) as { length?: number; size?: number };
@@ -120,7 +120,7 @@ async function runAll<Item>(
   };
 }
 
-function engineFor<Item>(worker: AnyWorker, options: ResistorOptions<Item>): Engine<Item> {
+function engineFor<Item>(worker: AnyWorker, options: unknown): Engine<Item> {
   callback(worker, 'processAll: the worker');
   const given = readResistorOptions(options, 'processAll:');
   refuseOptions(given, ['deadLetters', 'overflow'], 'processAll:', 'every failure is in the result');

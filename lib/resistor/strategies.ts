@@ -32,7 +32,7 @@ export interface Strategy {
   /** Calls `run` when the worker may start, and returns its promise, which settles as the worker does. */
   schedule(run: () => Promise<unknown>, turn: Turn): PromiseLike<unknown>;
   /** Throws if the strategy cannot work in the scope, before any record is accepted. @internal */
-  check?(scope: Scope, name: string): void;
+  check?(scope: Scope, name: string, threadId: number | undefined): void;
 }
 
 /** Starts every call at once. */
@@ -68,8 +68,8 @@ export class RateLimiterStrategy implements Strategy {
   }
 
   /** @internal */
-  check(scope: Scope, name: string): void {
-    if ('shared' in this.throttle) this.laneOf(scope, name, undefined);
+  check(scope: Scope, name: string, threadId: number | undefined): void {
+    this.laneOf(scope, name, threadId);
   }
 
   private laneOf(scope: Scope, name: string, threadId: number | undefined): Policy {
