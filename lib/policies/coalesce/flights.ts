@@ -1,4 +1,5 @@
 import type { Call } from '../../core/call.js';
+import { LinkedList, type Linked } from '../../core/linked-list.js';
 import type { PolicyState } from '../../core/partition.js';
 import type { Key, Next } from '../../core/policy.js';
 import type { Sweepable, Sweeper } from '../../core/scope/sweeper.js';
@@ -12,11 +13,19 @@ export interface Retention {
   maxKeys: number;
 }
 
+interface Kept extends Linked<Kept> {
+  readonly key: Key;
+  readonly run: SharedRun;
+  readonly until: number;
+}
+
 /** The runs of one instance's method by key: those in progress, and those whose outcome is kept. */
 export class Flights implements PolicyState, Sweepable {
+  readonly hasOwnKeys = true;
   private readonly running = new Map<Key, SharedRun>();
-  /** Least recently used first. */
-  private readonly kept = new Map<Key, { run: SharedRun; until: number }>();
+  private readonly kept = new Map<Key, Kept>();
+  /** Least recently used first. A Map has that order too, but finds its first entry only past all deleted ones. */
+  private readonly byUse = new LinkedList<Kept>();
 
   constructor(
     private readonly retention: Retention,
@@ -30,7 +39,9 @@ export class Flights implements PolicyState, Sweepable {
     const run: SharedRun = new SharedRun(() => this.land(key, run));
     this.running.set(key, run);
     const outcome = run.join(call);
-    run.start(call, next, (failed) => this.land(key, run) && this.keep(key, run, failed));
+    run.start(call, next, (failed) => {
+      if (this.land(key, run)) this.keep(key, run, failed);
+    });
     return outcome;
   }
 
@@ -40,17 +51,17 @@ export class Flights implements PolicyState, Sweepable {
 
   /** A run in progress still answers its callers, but takes no more and is not kept. */
   reset(key?: Key): void {
-    for (const runs of [this.running, this.kept]) {
-      if (key === undefined) runs.clear();
-      else runs.delete(key);
+    for (const each of key === undefined ? [...this.running.keys(), ...this.kept.keys()] : [key]) {
+      this.running.delete(each);
+      this.forget(each);
     }
   }
 
   sweep(): boolean {
     const time = now();
     let expiring = false;
-    for (const [key, { until }] of this.kept) {
-      if (until <= time) this.kept.delete(key);
+    for (const { key, until } of this.kept.values()) {
+      if (until <= time) this.forget(key);
       else expiring ||= until !== Infinity;
     }
     return expiring;
@@ -59,9 +70,12 @@ export class Flights implements PolicyState, Sweepable {
   private recall(key: Key): SharedRun | undefined {
     const entry = this.kept.get(key);
     if (!entry) return undefined;
-    this.kept.delete(key);
-    if (entry.until <= now()) return undefined;
-    this.kept.set(key, entry);
+    if (entry.until <= now()) {
+      this.forget(key);
+      return undefined;
+    }
+    this.byUse.remove(entry);
+    this.byUse.push(entry);
     return entry.run;
   }
 
@@ -74,8 +88,17 @@ export class Flights implements PolicyState, Sweepable {
     const { ttl, errorTtl, maxKeys } = this.retention;
     const time = failed ? errorTtl : ttl;
     if (time === 0) return;
-    this.kept.set(key, { run, until: now() + time });
-    if (this.kept.size > maxKeys) this.kept.delete(this.kept.keys().next().value!);
+    const entry: Kept = { key, run, until: now() + time, before: undefined, after: undefined };
+    this.kept.set(key, entry);
+    this.byUse.push(entry);
+    if (this.kept.size > maxKeys) this.forget(this.byUse.first!.key);
     if (time !== Infinity) this.sweeper.watch(this);
+  }
+
+  private forget(key: Key): void {
+    const entry = this.kept.get(key);
+    if (!entry) return;
+    this.kept.delete(key);
+    this.byUse.remove(entry);
   }
 }

@@ -17,7 +17,7 @@ export class Burst {
   private staying: Caller | undefined = undefined;
   private mayLeave: Set<Caller> | undefined = undefined;
   /** The calls whose callers hold a promise other than the run's own. */
-  private readonly indirect: Call[] = [];
+  private readonly indirect = new Set<Call>();
 
   constructor(onDeserted: () => void) {
     this.run = new SharedRun(onDeserted);
@@ -26,14 +26,14 @@ export class Burst {
   join(call: Call, next: Next, outermost: boolean): Promise<unknown> {
     const caller = { call, next, context: currentContext() };
     this.size++;
-    if (!outermost || call.abortable) this.indirect.push(call);
+    if (!outermost || call.abortable) this.indirect.add(call);
     if (!call.abortable) {
       this.staying = caller;
       this.mayLeave = undefined;
-      return this.run.keep();
+      return this.run.join(call);
     }
     (this.mayLeave ??= new Set()).add(caller);
-    return this.run.join(call, () => (this.size--, this.mayLeave?.delete(caller)));
+    return this.run.join(call, () => this.leave(caller));
   }
 
   start(onEnd: () => void): void {
@@ -46,5 +46,11 @@ export class Burst {
     this.run.outcome.catch(ignore);
     for (const call of this.indirect) call.silence();
     this.run.refuse(error);
+  }
+
+  private leave(caller: Caller): void {
+    this.size--;
+    this.mayLeave?.delete(caller);
+    this.indirect.delete(caller.call);
   }
 }

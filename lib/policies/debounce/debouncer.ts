@@ -10,6 +10,9 @@ import { now, Timer } from '../../time/clock.js';
 import { Burst } from './burst.js';
 import type { DebounceSettings } from './options.js';
 
+/** A burst this large runs at once. Refusing more calls would lose the last arguments, which are those that count. */
+const LARGEST_BURST = 1_000_000;
+
 /** The timing of one key's calls: when a burst begins, and when its run is due. */
 export class Debouncer implements PolicyState, Unfinished {
   private burst: Burst | undefined = undefined;
@@ -79,12 +82,15 @@ export class Debouncer implements PolicyState, Unfinished {
   private gather(call: Call, next: Next): Promise<unknown> {
     const { backlog } = this.site.scope;
     if (!this.burst) {
-      const burst: Burst = (this.burst = new Burst(() => this.burst === burst && this.takeBurst()));
+      const burst = new Burst(() => {
+        if (this.burst === burst) this.takeBurst();
+      });
+      this.burst = burst;
       backlog.add(this);
       this.sleep();
     }
     const outcome = this.burst.join(call, next, this.site.outermost);
-    if (backlog.hurrying) this.hurry();
+    if (backlog.hurrying || this.burst.size >= LARGEST_BURST) this.hurry();
     return outcome;
   }
 

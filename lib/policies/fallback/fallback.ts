@@ -1,10 +1,10 @@
 import { errorMatcher, type ErrorMatcher } from '../../classify/matcher.js';
 import type { Call } from '../../core/call.js';
 import { definePolicy } from '../../core/define-policy.js';
+import { invoker } from '../../core/method/invoke.js';
 import type { Policy } from '../../core/policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
 import type { Site } from '../../core/site.js';
-import { pump } from '../../core/streams/pump.js';
 import { OptionsError } from '../../errors.js';
 import type { OptionFunction } from '../../options/callbacks.js';
 import type { Callback } from '../../options/checks.js';
@@ -33,7 +33,7 @@ export const fallbackPolicy: PolicyDefinition<FallbackSettings> = {
   name: 'fallback',
   options: { use: readUse, value: (value) => value, when: errorMatcher },
   shorthand: 'use',
-  // As one option, either form replaces the other in a lower layer.
+  // As one option, either form replaces the other in a lower layer. A fetch needs to know `value` too.
   translate({ value, ...options }, path) {
     if (value === undefined) return options;
     if (options.use !== undefined) throw new OptionsError(`${path} has both use and value: give one`);
@@ -56,8 +56,8 @@ function createFallback({ use, when = isNoOptionsError }: FallbackSettings, site
     const applies = !call.aborted && !call.emitted && (await when.call(call.instance, error, call));
     if (!applies || call.aborted) throw error;
     site.emit('fallback', { error });
-    const result = answer.call(call.instance, error, ...call.args);
-    return call.sink ? pump(call, result) : result;
+    // Called as the method is, so that it too gets a signal that fires on a timeout, and may give a stream.
+    return invoker((...args) => answer.call(call.instance, error, ...args), site.place.signalIndex)(call);
   };
   return { execute: (call, next) => next(call).then(undefined, (error) => recover(call, error)) };
 }
@@ -80,6 +80,11 @@ function answererOf(use: FallbackSettings['use'], { path, place }: Site): Callba
   if (typeof (place.holder as Record<string, unknown> | undefined)?.[use] !== 'function') {
     throw new OptionsError(
       `${path}.use names ${show(use)}, which is not a method of the same class: give one, or a function`,
+    );
+  }
+  if (place.name.endsWith(`.${use}`)) {
+    throw new OptionsError(
+      `${path}.use names the method itself, which would never end: to call it again, use @Retry`,
     );
   }
   return function (...args) {

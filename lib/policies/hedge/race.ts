@@ -47,9 +47,14 @@ export class Race {
     const work = this.next(runner);
     this.runners.set(runner, work);
     work.then(
-      (value) => this.finish(runner) && (this.decide(runner), this.resolve(value)),
+      (value) => this.finish(runner) && this.win(runner, value),
       (error) => this.finish(runner) && this.fail(runner, error),
     );
+  }
+
+  private win(runner: Call, value: unknown): void {
+    this.decide(runner);
+    this.resolve(value);
   }
 
   /** A failure starts nothing: that is the job of a retry. The call fails when no attempt is left running. */
