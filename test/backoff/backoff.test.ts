@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { beforeEach, describe, expect, it, jest } from '@jest/globals';
-import { Backoff, CancelledError, OptionsError } from 'resistor-kit';
+import { Backoff, CancelledError, OptionsError, type RetryContext } from 'resistor-kit';
 import { advance, settle, useFakeTime, watch } from '../support/time.js';
 
 beforeEach(useFakeTime);
@@ -13,12 +13,12 @@ describe('Backoff', () => {
   });
 
   it('starts over on reset, and forgets the previous wait', () => {
-    const wait = jest.fn(({ previousDelay = 1 }) => previousDelay * 2);
+    const wait = jest.fn(({ previousDelay = 1 }: RetryContext) => previousDelay * 2);
     const backoff = new Backoff({ backoff: wait });
     expect([backoff.next(), backoff.next()]).toEqual([2, 4]);
     backoff.reset();
     expect(backoff.next()).toBe(2);
-    expect(wait).toHaveBeenLastCalledWith({ attempt: 1, errors: [], args: [] });
+    expect(wait.mock.lastCall).toEqual([{ attempt: 1, errors: [], args: [] }]);
   });
 
   it('sleeps each wait and gives true, then gives false at once', async () => {
