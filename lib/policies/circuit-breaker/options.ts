@@ -84,7 +84,8 @@ export const CIRCUIT_BREAKER_SCHEMA: Schema<CircuitBreakerSettings> = /* @__PURE
 }))();
 
 /** Fills in the defaults that depend on other options. */
-export function rulesOf(settings: CircuitBreakerSettings, { path, given }: Site): CircuitRules {
+export function rulesOf(settings: CircuitBreakerSettings, site: Site): CircuitRules {
+  const { path, given } = site;
   const {
     window,
     openFor,
