@@ -107,6 +107,8 @@ export {
   IntervalStrategy,
   RateLimiterStrategy,
   UnboundStrategy,
+  type IntervalOptions,
+  type RateLimiterOptions,
   type Strategy,
   type Turn,
 } from './resistor/strategies.js';

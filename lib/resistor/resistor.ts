@@ -1,5 +1,6 @@
 import type { EventSource, Listener } from '../core/emitter.js';
 import { defaultScope, type Scope } from '../core/scope/scope.js';
+import { OptionsError } from '../errors.js';
 import { boolean, callback } from '../options/checks.js';
 import { duration, type Duration } from '../options/duration.js';
 import { readOptions } from '../options/schema.js';
@@ -82,6 +83,9 @@ export class Resistor<Item = unknown, Result = void> implements EventSource<Resi
   push(record: Item): Promise<void> {
     const { engine } = this;
     try {
+      // Without a compiler to object, a second record would vanish.
+      if (arguments.length > 1)
+        throw new OptionsError(`${engine.name}: push takes one record: for more, use pushAll`);
       engine.accept(new Entry(record));
     } catch (error) {
       return Promise.reject(error);

@@ -63,7 +63,8 @@ export class RateLimiterStrategy implements Strategy {
     this.throttle = { limit, ...rest };
   }
 
-  schedule(run: () => Promise<unknown>, { call, scope, threadId }: Turn): Promise<unknown> {
+  schedule(run: () => Promise<unknown>, turn: Turn): Promise<unknown> {
+    const { call, scope, threadId } = turn;
     return this.laneOf(scope, call.name, threadId).execute(call, run);
   }
 
@@ -95,7 +96,8 @@ export class IntervalStrategy implements Strategy {
     this.interval = readOptions({ interval: duration }, options, 'IntervalStrategy:').interval ?? 1000;
   }
 
-  schedule(run: () => Promise<unknown>, { call, scope, threadId }: Turn): Promise<unknown> {
+  schedule(run: () => Promise<unknown>, turn: Turn): Promise<unknown> {
+    const { call, scope, threadId } = turn;
     const gate = this.lanes.get(
       scope,
       threadId,

@@ -59,3 +59,9 @@ it('reads numbers and switches from text', async () => {
   } as any);
   expect(await Promise.all([resistor.submit(1), resistor.submit(2)])).toEqual([1, 2]);
 });
+
+it('refuses a push of several records, rather than lose all but the first', async () => {
+  const resistor: any = new Resistor(insert);
+  await expect(resistor.push(1, 2)).rejects.toThrow('insert: push takes one record: for more, use pushAll');
+  expect(resistor.size).toBe(0);
+});

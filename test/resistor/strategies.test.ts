@@ -152,7 +152,7 @@ it('calls the worker once, and waits for it, when a strategy runs it twice and r
 
 it('fails the records, and never starts them later, when a strategy ends without running them', async () => {
   const worker = spyWorker();
-  const resistor = limited(worker, 1, { schedule: (run) => void setTimeout(run, 10) });
+  const resistor = limited(worker, 1, { schedule: (run) => void setTimeout(() => void run(), 10) });
   await advance(100);
   expect(resistor.deadLetters.list()).toMatchObject([
     { attempts: 0, error: { message: 'rows: limiter.strategy ended without calling run' } },
