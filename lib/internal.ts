@@ -15,7 +15,6 @@ export { retryIn } from './policies/retry/functions.js';
 export { now, Timer } from './time/clock.js';
 export { ADOPT, adoptResistor, createResistorIn } from './resistor/adoption.js';
 export { readResistorOptions, type ResistorLayer } from './resistor/settings.js';
-export { detached } from './core/async-context.js';
 export { ignore } from './core/call.js';
 export { DEFAULT_QUEUE_BOUNDS, Gate } from './core/gate.js';
 export type {
