@@ -1,0 +1,96 @@
+// Type-checks each ```ts block of the README and docs/ against dist/, as a module of its own, and runs the README's.
+//
+//   npm run test:docs             every page
+//   npm run test:docs -- retry    the pages whose names contain one of these words
+import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { after, test } from 'node:test';
+import ts from 'typescript';
+import { root } from '../../scripts/entries.js';
+import { blocksOf } from './blocks.js';
+
+/** A block that has not ended by then is held open by something. */
+const PATIENCE = 60_000;
+
+/** Those of a strict Nest project. */
+const OPTIONS = {
+  strict: true,
+  target: ts.ScriptTarget.ES2022,
+  module: ts.ModuleKind.NodeNext,
+  moduleDetection: ts.ModuleDetectionKind.Force,
+  types: ['node'],
+  typeRoots: [join(root, 'node_modules/@types')],
+  experimentalDecorators: true,
+  emitDecoratorMetadata: true,
+  isolatedModules: true,
+  skipLibCheck: true,
+};
+
+// Inside the checkout, where `resistor-kit` resolves through package.json as it does for a user.
+mkdirSync(join(root, '.build'), { recursive: true });
+const folder = mkdtempSync(join(root, '.build/docs-'));
+after(() => rmSync(folder, { recursive: true }));
+
+const words = process.argv.slice(2);
+const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((page) => `docs/${page}`)]
+  .filter((page) => page.endsWith('.md'))
+  .filter((page) => words.length === 0 || words.some((word) => page.includes(word)));
+
+const blocks = pages.flatMap((page) =>
+  blocksOf(readFileSync(join(root, page), 'utf8')).map(({ line, code }) => {
+    const file = join(folder, `${basename(page, '.md')}-${line}.ts`);
+    writeFileSync(file, code);
+    return { page, line, file, augments: /^\s*declare (module|global)\b/m.test(code) };
+  }),
+);
+assert.ok(blocks.length > 0, 'No block was found');
+
+const host = cachingHost();
+const compile = (some) =>
+  ts.createProgram(
+    some.map(({ file }) => file),
+    OPTIONS,
+    host,
+  );
+const shared = compile(blocks.filter(({ augments }) => !augments));
+
+for (const block of blocks) {
+  const runs = block.page === 'README.md';
+  test(`${block.page}:${block.line} ${runs ? 'compiles and runs' : 'compiles'}`, () => {
+    // An augmentation would reach every other block of its program.
+    const program = block.augments ? compile([block]) : shared;
+    const source = program.getSourceFile(block.file);
+    const errors = [...program.getSyntacticDiagnostics(source), ...program.getSemanticDiagnostics(source)];
+    if (errors.length > 0) fail(errors.map((error) => describe(error, block)).join('\n'));
+    if (!runs) return;
+
+    program.emit(source);
+    const script = block.file.replace(/\.ts$/, '.js');
+    const options = { cwd: folder, encoding: 'utf8', timeout: PATIENCE, killSignal: 'SIGKILL' };
+    const { status, signal, stdout, stderr } = spawnSync(process.execPath, [script], options);
+    if (status !== 0) fail(`It ended with ${signal ?? `exit code ${status}`}\n${stdout}${stderr}`);
+  });
+}
+
+function cachingHost() {
+  const host = ts.createCompilerHost(OPTIONS);
+  const parsed = new Map();
+  const { getSourceFile } = host;
+  host.getSourceFile = (path, ...rest) => {
+    if (!parsed.has(path)) parsed.set(path, getSourceFile(path, ...rest));
+    return parsed.get(path);
+  };
+  return host;
+}
+
+function describe({ file, start, code, messageText }, { page, line }) {
+  const at = line + file.getLineAndCharacterOfPosition(start).line;
+  return `${page}:${at} TS${code}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`;
+}
+
+/** With no stack, which would point at this file and not at the page. */
+function fail(message) {
+  throw Object.assign(new Error(message), { stack: message });
+}
