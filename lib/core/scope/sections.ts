@@ -11,7 +11,7 @@ export interface PolicyDefinition<Settings> {
   /** A check for each option. `option` has the common ones. */
   options: Schema<Settings>;
   /** The values of options that nobody set. */
-  defaults?: Partial<Settings>;
+  defaults?: NoInfer<Partial<Settings>>;
   /** The option that a bare value stands for, as `attempts` in `@Retry(5)`. */
   shorthand?: keyof Settings & string;
   /** False if the policy has no meaning for an Observable or an async iterable. */
