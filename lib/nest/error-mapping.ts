@@ -27,7 +27,7 @@ const EVENT_HANDLER = 2;
 
 /** Makes uncaught timeouts and refusals reach callers, and the application's filters, in the transport's own form. */
 export function mapErrors(modules: ModulesContainer, config: ApplicationConfig, http: HttpAdapterHost): void {
-  const mapper = new ErrorMapper(http);
+  const mapper = new ErrorMapper();
   // Added before the application's own, so it is outermost and they still see our errors as they are.
   config.addGlobalInterceptor(mapper);
   // Likewise first, which for a filter means that it is asked last.
@@ -44,8 +44,6 @@ export function mapErrors(modules: ModulesContainer, config: ApplicationConfig, 
 
 /** An interceptor, because a filter would either bypass the application's own or lose to them. */
 class ErrorMapper implements NestInterceptor {
-  constructor(private readonly http: HttpAdapterHost) {}
-
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     return next.handle().pipe(
       catchError(async (error: unknown) => {
@@ -59,7 +57,7 @@ class ErrorMapper implements NestInterceptor {
     if (!failure) return error;
     switch (context.getType<string>()) {
       case 'http':
-        return httpError(failure, error, context, this.http.httpAdapter);
+        return httpError(failure, error, context);
       case 'graphql':
         return graphqlError(failure, error);
       case 'ws':
@@ -81,10 +79,9 @@ class LastFilter implements ExceptionFilter {
 
   catch(error: unknown, host: ArgumentsHost): unknown {
     const failure = publicFailureOf(error)!;
-    const { httpAdapter } = this.http;
     switch (host.getType<string>()) {
       case 'http':
-        return new BaseExceptionFilter(httpAdapter).catch(httpError(failure, error, host, httpAdapter), host);
+        return new BaseExceptionFilter(this.http.httpAdapter).catch(httpError(failure, error, host), host);
       case 'graphql':
         throw graphqlError(failure, error);
       default:

@@ -1,4 +1,4 @@
-import { Logger, Module, type DynamicModule, type Provider } from '@nestjs/common';
+import { Inject, Logger, Module, Optional, type DynamicModule, type Provider } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { option, OptionsError } from '../index.js';
 import { invalid, isRecord, Scope } from '../internal.js';
@@ -22,6 +22,14 @@ import { RETRY_MODULE_OPTIONS, SCOPE, SETTINGS } from './tokens.js';
 /** Gives every decorator in the application its options, and provides the services. Import it once. */
 @Module({})
 export class RetryModule {
+  /** @internal */
+  constructor(@Optional() @Inject(SCOPE) scope?: unknown) {
+    if (scope) return;
+    throw new OptionsError(
+      'RetryModule is imported with no options: import RetryModule.forRoot() once, in the root module',
+    );
+  }
+
   /** With options that are known at import. */
   static forRoot(options: RetryModuleRootOptions = {}): DynamicModule {
     if (!isRecord(options)) throw invalid('RetryModule: options', 'an object', options);

@@ -81,7 +81,7 @@ export class Shutdown {
   private async emptied(time: number): Promise<boolean> {
     const { backlog } = this.scope;
     while (!backlog.isEmpty) {
-      if (!(await endsBy(time, backlog.emptied()))) return false;
+      if (backlog.stopped || !(await endsBy(time, backlog.emptied()))) return false;
       // The caller of what just ended may go on to push a record. Fake timers leave this one alone.
       await setImmediate();
     }

@@ -1,26 +1,23 @@
+import type { ServerResponse } from 'node:http';
 import {
   GatewayTimeoutException,
   ServiceUnavailableException,
   type ArgumentsHost,
   type HttpException,
 } from '@nestjs/common';
-import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { PublicFailure } from './public-failure.js';
 
 const GRPC_DEADLINE_EXCEEDED = 4;
 const GRPC_UNAVAILABLE = 14;
 
 /** Also sets Retry-After on the response, so that it is there whichever filter answers. */
-export function httpError(
-  failure: PublicFailure,
-  cause: unknown,
-  host: ArgumentsHost,
-  adapter: AbstractHttpAdapter,
-): HttpException {
+export function httpError(failure: PublicFailure, cause: unknown, host: ArgumentsHost): HttpException {
   const { code, message, retryAfterMs } = failure;
-  const response = host.switchToHttp().getResponse<unknown>();
-  if (retryAfterMs !== undefined && !adapter.isHeadersSent(response)) {
-    adapter.setHeader(response, 'Retry-After', String(Math.max(1, Math.ceil(retryAfterMs / 1000))));
+  // Fastify wraps Node's response, except in middleware.
+  const given = host.switchToHttp().getResponse<ServerResponse & { raw?: ServerResponse }>();
+  const response = given.raw ?? given;
+  if (retryAfterMs !== undefined && !response.headersSent) {
+    response.setHeader('Retry-After', String(Math.max(1, Math.ceil(retryAfterMs / 1000))));
   }
   return code === 'TIMEOUT'
     ? new GatewayTimeoutException({ statusCode: 504, message, code }, { cause })

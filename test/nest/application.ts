@@ -32,13 +32,9 @@ export const bootWith = (options: RetryModuleRootOptions, ...providers: any[]) =
   boot({ imports: [RetryModule.forRoot(options)], providers });
 
 /** Starts an application that listens on loopback. */
-export async function listen(
-  metadata: ModuleMetadata,
-  prepare?: (app: INestApplication) => unknown,
-  adapter?,
-) {
+export async function listen(metadata: ModuleMetadata, prepare?: (app: INestApplication) => unknown) {
   const module = await compile(metadata);
-  const app = closeLater(adapter ? module.createNestApplication(adapter) : module.createNestApplication());
+  const app = closeLater(module.createNestApplication());
   await prepare?.(app);
   await app.listen(0, '127.0.0.1');
   const url = await app.getUrl();
