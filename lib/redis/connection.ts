@@ -14,7 +14,8 @@ export class Connection {
   /** The failure that began the outage, and the stem of its keys, which in a cluster lead to the node that failed. */
   private outage: { error: unknown; stem: string } | undefined = undefined;
   private probing = false;
-  private readonly scopes = new Set<Scope>();
+  /** Each scope that has used the store, with the store that it had then. */
+  private readonly scopes = new Map<Scope, Store | undefined>();
   private readonly postponed = new Set<() => void>();
 
   constructor(
@@ -25,7 +26,7 @@ export class Connection {
 
   /** Sends the store's events to the scope. */
   reportTo(scope: Scope): void {
-    this.scopes.add(scope);
+    this.scopes.set(scope, scope.setup.settings.store);
   }
 
   isDown(): boolean {
@@ -62,12 +63,20 @@ export class Connection {
     );
   }
 
+  /** A scope that has been given another store since has no more interest in this one. */
+  private audience(): Scope[] {
+    for (const [scope, store] of this.scopes) {
+      if (scope.setup.settings.store !== store) this.scopes.delete(scope);
+    }
+    return [...this.scopes.keys()];
+  }
+
   private wentDown(error: unknown, stem: string): void {
     this.outage = { error, stem };
     if (!this.probing) this.probeLater();
     const effect =
       this.whenDown === 'local' ? 'each process keeps its own limits' : 'shared calls are refused';
-    for (const scope of this.scopes) {
+    for (const scope of this.audience()) {
       if (!scope.events.hearsByName('store.down')) scope.log(`Redis is down, so ${effect}`, error);
       scope.emit('store.down', this.name, { error });
     }
@@ -94,6 +103,6 @@ export class Connection {
     const postponed = [...this.postponed];
     this.postponed.clear();
     for (const send of postponed) send();
-    for (const scope of this.scopes) scope.emit('store.up', this.name, {});
+    for (const scope of this.audience()) scope.emit('store.up', this.name, {});
   }
 }
