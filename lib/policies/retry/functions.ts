@@ -77,7 +77,7 @@ export async function retryIn<Result>(
   return prepare(scope, fn, options, definition)() as Promise<Result>;
 }
 
-/** Makes the signal only if the function reads it. @internal */
+/** Makes the signal only if the function reads it. */
 export class Attempt implements AttemptContext {
   readonly #call: Call;
 
@@ -106,7 +106,7 @@ function prepare(
   return (onLoop) => createRetrier(settings, site).run(call, attempt, onLoop);
 }
 
-/** Checks the arguments of a retry function, and makes its call. @internal */
+/** Checks the arguments of a retry function, and makes its call. */
 export function setUp(
   scope: Scope,
   fn: unknown,
@@ -114,7 +114,7 @@ export function setUp(
   definition: PolicyDefinition<RetrySettings>,
 ): { settings: RetrySettings; site: Site; call: Call } {
   const ownName = callback(fn, 'retry: the first argument').name || 'anonymous';
-  const { name = ownName, ...options } = isRecord(input) ? input : ({} as Record<string, unknown>);
+  const { name = ownName, ...options } = isRecord(input) ? input : {};
   const place = new Place(scope, text(name, `${ownName}: retry.name`));
   place.transient = true;
   if (options.returns !== undefined) {

@@ -35,7 +35,7 @@ describe('by default', () => {
     ['a 404', errorWith({ status: 404 }), false],
     ['a bug', new TypeError('x is not a function'), false],
     ['an open circuit', new CircuitOpenError('open'), false],
-  ])('%s is retried: %#', async (_, error, expected) => {
+  ])('whether %s is retried follows from its kind', async (_, error, expected) => {
     expect(await retries(error)).toBe(expected);
   });
 });

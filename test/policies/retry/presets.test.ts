@@ -65,6 +65,18 @@ describe.each(FORMS)('$title', ({ kinds, run }) => {
   });
 });
 
+describe('stacked presets', () => {
+  it.each([
+    ['each', 36],
+    ['once', 6],
+  ] as const)('with nested: %p try a failure that both retry %i times', async (nested, calls) => {
+    const work = flaky(Infinity, () => errorWith({ code: 'ECONNRESET' }, 'socket hang up'));
+    const stack = [kit.WithConnectionErrorMessageBackoff({ nested }), kit.WithNetworkBackoff()];
+    await settle(failureOf(wrap(work, ...stack)()));
+    expect(work.times).toHaveLength(calls);
+  });
+});
+
 describe('the options of a preset', () => {
   it.each<[kit.PresetOptions, number[]]>([
     [{ maxAttempts: 3, delayMs: '1m', delayFactor: 2 }, [60_000, 120_000]],

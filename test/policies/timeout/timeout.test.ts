@@ -2,6 +2,7 @@ import { getEventListeners } from 'node:events';
 import { beforeEach, describe, expect, it, jest } from '@jest/globals';
 import {
   Bulkhead,
+  CircuitBreaker,
   configure,
   OptionsError,
   Retry,
@@ -159,6 +160,13 @@ describe('@Timeout in a stack', () => {
     const call = watch(wrap(work, Timeout(100), Retry({ backoff: [during === 'a wait' ? 500 : 5] }))());
     await advance(100);
     expect(heard).toMatchObject([{ attempts, error: call.error }]);
+  });
+
+  it('below a breaker makes a hang count, and the open circuit ends a retry above', async () => {
+    const work = jest.fn(never);
+    const guarded = wrap(work, Retry(9), CircuitBreaker({ consecutiveFailures: 2 }), Timeout(100));
+    expect((await settle(failureOf(guarded()))).code).toBe('CIRCUIT_OPEN');
+    expect(work).toHaveBeenCalledTimes(2);
   });
 
   it('above a throttle keeps a queued call from ever running', async () => {
