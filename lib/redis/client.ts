@@ -3,7 +3,7 @@ import { ignore, invalid } from '../internal.js';
 
 type Command = (...args: never[]) => unknown;
 
-/** A client, cluster or sentinel of ioredis or node-redis. */
+/** A client or a cluster of ioredis or node-redis. */
 export type RedisClient =
   | { readonly status: string; evalsha: Command; eval: Command }
   | { readonly isOpen: boolean; evalSha: Command; eval: Command };

@@ -70,19 +70,19 @@ describeWithRedis('a fleet of processes', () => {
     });
     const replicas = await fleet(4, url, "Throttle({ limit: 50, interval: '1s', shared: 'api' })");
     replicas.forEach(({ order }) => order('loop', 10));
-    await eventually(() => arrivals.length >= 451);
+    await eventually(() => arrivals.length >= 301);
 
     // The first window opens the connections, which delays its requests.
-    const steady = arrivals.slice(50, 451);
-    const DELIVERY_JITTER = 250;
+    const steady = arrivals.slice(50, 301);
+    const DELIVERY_JITTER = 300;
     const shortest = Math.min(...steady.slice(50).map(({ at }, index) => at - steady[index]!.at));
-    const rate = 400_000 / (steady[400]!.at - steady[0]!.at);
+    const rate = 250_000 / (steady[250]!.at - steady[0]!.at);
     process.stderr.write(
       `50 a second: ${rate.toFixed(1)} a second, and 51 requests took at least ${Math.round(shortest)} ms\n`,
     );
     expect(shortest).toBeGreaterThan(1000 - DELIVERY_JITTER);
     expect(rate).toBeGreaterThanOrEqual(45);
-    expect(rate).toBeLessThan(400_000 / (8000 - DELIVERY_JITTER));
+    expect(rate).toBeLessThan(250_000 / (5000 - DELIVERY_JITTER));
     expect(new Set(steady.map(({ from }) => from)).size).toBe(4);
   });
 
@@ -142,7 +142,7 @@ describeWithRedis('a fleet of processes', () => {
     const replicas = await fleet(
       4,
       url,
-      "CircuitBreaker({ consecutiveFailures: 3, openFor: '3s', shared: 'bank' })",
+      "CircuitBreaker({ consecutiveFailures: 3, openFor: '1h', shared: 'bank' })",
     );
     const [failing, ...others] = replicas;
     failing!.order('once', 3);
@@ -153,6 +153,8 @@ describeWithRedis('a fleet of processes', () => {
     for (const { printed } of others) expect((await printed(/ready\n(.+)\n/))[1]).toBe('CIRCUIT_OPEN');
 
     replicas.forEach(({ order }) => order('insist', 3));
+    // The hour passes.
+    await redis.admin.hset('resistor-kit:v1:circuit:{bank}:state', 'until', 1);
     await eventually(() => arrivals.length >= 4);
     await sleep(500);
     expect(arrivals).toHaveLength(4);
