@@ -1,7 +1,7 @@
 import { NonRetryableError, TimeoutError } from '../errors.js';
 import type { Observer, Subscribable, Subscription } from './streams/subscribable.js';
 
-/** Where the items of a stream go. A promise from `push` resolves when the reader wants the next item. @internal */
+/** Where the items of a stream go. A promise from `push` resolves when the reader wants the next item. */
 export interface Sink {
   push(item: unknown): Promise<void> | undefined;
   /** Subscribes to a source in the reader's own way. `onStart` is given the subscription before any item. */
@@ -12,13 +12,13 @@ export interface Sink {
   ): Subscription;
 }
 
-/** Told when a stream gives an item, and when its reader wants another. @internal */
+/** Told when a stream gives an item, and when its reader wants another. */
 export interface ItemWatcher {
   item(): void;
   wanted?(): void;
 }
 
-/** Does nothing, for an outcome that is handled elsewhere. @internal */
+/** Does nothing, for an outcome that is handled elsewhere. */
 export function ignore(): void {}
 
 /** One call of a decorated method, as it passes through the policies. */

@@ -142,7 +142,7 @@ function sizeOf({ sizedBy = {}, key }: StateOptions<unknown>): string {
   return [...set.map(([name, value]) => `${name} ${show(value)}`), key ? 'a key' : 'no key'].join(', ');
 }
 
-/** Asks the user's `key` function for the key of a call. @internal */
+/** Asks the user's `key` function for the key of a call. */
 export function keyOf(call: Call, key: Callback, path: string): Key {
   const found = key.apply(call.instance, call.args as unknown[]);
   return typeof found === 'string' ? found : checkKey(found, `${path}.key's result`);

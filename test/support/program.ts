@@ -29,6 +29,8 @@ const library: Plugin = {
 export interface ProgramOptions {
   /** The dialect that the program's decorators are compiled in. esbuild emits no `design:` metadata in either. */
   decorators?: 'legacy' | 'standard';
+  /** Milliseconds until the program is killed. */
+  patience?: number;
   nodeArgs?: string[];
   env?: Record<string, string>;
 }
@@ -40,7 +42,7 @@ export interface ProgramOptions {
 export async function startProgram(source: string, options: ProgramOptions = {}) {
   const child = spawn(process.execPath, [...(options.nodeArgs ?? []), await bundle(source, options)], {
     env: { ...process.env, ...options.env },
-    timeout: PATIENCE,
+    timeout: options.patience ?? PATIENCE,
     killSignal: 'SIGKILL',
   });
   const output = { stdout: '', stderr: '' };
