@@ -30,8 +30,8 @@ export function bindProviders(modules: ModulesContainer, scope: Scope): void {
     else if (wrapper.metatype) bindResults(wrapper, scope);
 
     bind(wrapper.instance, scope);
-    // Nest builds all providers at once, so this one may be under way.
-    void wrapper.settlementSignal?.asPromise().then(() => bind(wrapper.instance, scope));
+    // This one may be under way already. If it fails, Nest 10 throws on reading `instance`.
+    void wrapper.settlementSignal?.asPromise().then((error) => error ?? bind(wrapper.instance, scope));
   }
 }
 

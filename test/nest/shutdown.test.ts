@@ -11,7 +11,7 @@ import {
   Throttle,
 } from 'resistor-kit/nest';
 import { advance, sleep, useFakeTime, watch } from '../support/time.js';
-import { boot, bootWith, latch, listen, recordingLogger } from './application.js';
+import { boot, bootWith, compile, latch, listen, recordingLogger } from './application.js';
 
 const never = () => new Promise<void>(() => {});
 
@@ -105,7 +105,8 @@ describe('a shutdown', () => {
         onApplicationShutdown: () => audit.push(3),
       };
     };
-    await (await bootWith({}, { provide: 'it', inject: [ResistorService], useFactory })).close();
+    const providers = [{ provide: 'it', inject: [ResistorService], useFactory }];
+    await (await compile({ imports: [RetryModule.forRoot()], providers })).close();
     expect(stored).toEqual([1, 2, 3]);
   });
 
