@@ -14,12 +14,11 @@ export class Activity {
   readonly counts = { retries: new Map<string, number>(), circuitOpenings: 0, batches: 0 };
   private readonly logger = new Logger(Activity.name);
 
-  // Nothing here listens for 'rejected': that would tell a Resistor that it need not log its dead letters.
+  // Dead letters and Redis outages are logged for us, as long as nothing listens for 'rejected' or 'store.down'.
   constructor(events: RetryEvents) {
     events.on('batch', () => this.counts.batches++);
     events.on('circuit.closed', ({ name }) => this.logger.log(`The circuit of ${name} is closed again`));
-    events.on('store.down', () => this.logger.warn('Redis is down: each process limits itself for now'));
-    events.on('store.up', () => this.logger.log('Redis is back'));
+    events.on('store.up', ({ name }) => this.logger.log(`${name}: Redis is back`));
   }
 
   @OnRetryEvent('retry')

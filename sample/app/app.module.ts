@@ -13,12 +13,12 @@ import { RedisConnection } from './redis-connection.js';
 import { Scores } from './scores.js';
 import { Summary } from './summary.js';
 
-async function retryOptions(redis: RedisConnection): Promise<RetryModuleOptions> {
+async function retryOptions(config: Config, redis: RedisConnection): Promise<RetryModuleOptions> {
   const client = await redis.open();
   // With a store, `shared` makes one limit and one circuit for all replicas.
   const shared = client && 'scores';
   return {
-    store: client && redisStore(client, { prefix: 'sample' }),
+    store: client && redisStore(client, { prefix: config.redisPrefix }),
     defaults: { retry: { delay: '100ms', maxDelay: '2s' } },
     policies: {
       scores: {
@@ -52,7 +52,7 @@ export class AppModule {
       module: AppModule,
       imports: [
         connections,
-        RetryModule.forRootAsync({ inject: [RedisConnection], useFactory: retryOptions }),
+        RetryModule.forRootAsync({ inject: [Config, RedisConnection], useFactory: retryOptions }),
         TerminusModule,
       ],
     };

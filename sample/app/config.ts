@@ -9,6 +9,8 @@ export abstract class Config {
   abstract readonly dataDir: string | undefined;
   /** With it, the limits are shared between processes and the buffer outlives a crash. */
   abstract readonly redisUrl: string | undefined;
+  /** Processes with the same prefix are replicas of one application. */
+  abstract readonly redisPrefix: string;
 }
 
 export function readConfig(env: NodeJS.ProcessEnv, upstreamUrl: string): Config {
@@ -22,6 +24,7 @@ export function readConfig(env: NodeJS.ProcessEnv, upstreamUrl: string): Config 
     databaseUrl: readUrl(env, 'DATABASE_URL', ['postgres://', 'postgresql://']),
     dataDir: env.DATA_DIR || undefined,
     redisUrl: readUrl(env, 'REDIS_URL', ['redis://', 'rediss://']),
+    redisPrefix: 'sample',
   };
 }
 

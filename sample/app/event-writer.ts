@@ -1,5 +1,7 @@
 import { Injectable } from '@nestjs/common';
+import { DurableResistor } from 'resistor-kit/bullmq';
 import { ResistorService, type Resistor, type ResistorOptions } from 'resistor-kit/nest';
+import { Config } from './config.js';
 import { Database } from './database.js';
 import type { EventRow } from './event.js';
 
@@ -14,13 +16,19 @@ const BATCHING = {
 /** Turns single events into batched inserts. */
 @Injectable()
 export class EventWriter {
-  private readonly rows: Resistor<EventRow>;
+  private readonly rows: Resistor<EventRow> | DurableResistor<EventRow>;
 
-  constructor(resistors: ResistorService, database: Database) {
-    this.rows = resistors.create('events', (batch: EventRow[]) => database.insert(batch), BATCHING);
+  constructor(resistors: ResistorService, database: Database, { redisUrl, redisPrefix }: Config) {
+    const insert = (batch: EventRow[]): Promise<void> => database.insert(batch);
+    if (redisUrl === undefined) {
+      this.rows = resistors.create('events', insert, BATCHING);
+    } else {
+      const options = { ...BATCHING, connection: redisUrl, prefix: redisPrefix };
+      this.rows = resistors.add('events', new DurableResistor('events', insert, options));
+    }
   }
 
-  /** Resolves when the row is accepted. It waits while the database is behind, which slows the clients down. */
+  /** Resolves when Redis has the row, or when it is in memory and the database is not behind. */
   write(row: EventRow): Promise<void> {
     return this.rows.push(row);
   }

@@ -9,7 +9,7 @@ export class RedisConnection implements OnApplicationShutdown {
   readonly client: Redis | undefined;
 
   constructor({ redisUrl }: Config) {
-    // The client reconnects by itself, and Activity logs the outage once.
+    // The client reconnects by itself, and the store logs the outage once.
     this.client = redisUrl === undefined ? undefined : new Redis(redisUrl).on('error', () => {});
   }
 

@@ -23,7 +23,9 @@ export async function run(events: IncomingEvent[], interrupt: AbortSignal): Prom
   const scratch = await mkdtemp(join(tmpdir(), 'resistor-kit-sample-'));
   try {
     const env = { ...process.env, PORT: '0', DATA_DIR: process.env.DATA_DIR || scratch };
-    return await runWith(readConfig(env, upstream.url), upstream, events, interrupt);
+    // A queue of its own, or it would take the events of a server that is running into its scratch database.
+    const config = { ...readConfig(env, upstream.url), redisPrefix: 'sample-demo' };
+    return await runWith(config, upstream, events, interrupt);
   } finally {
     upstream.close();
     await rm(scratch, { recursive: true, force: true });
