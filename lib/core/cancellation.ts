@@ -12,28 +12,17 @@ export function untilAborted<Value>(call: Call, work: Promise<Value>): Promise<V
     };
     if (call.aborted) return leave();
     call.onAbort(leave);
-    forward(work, call, leave, resolve, reject);
+    work.then(
+      (value) => {
+        call.offAbort(leave);
+        resolve(value);
+      },
+      (error) => {
+        call.offAbort(leave);
+        reject(error);
+      },
+    );
   });
-}
-
-/** Passes the outcome of `work` on, once the call's abort listener `leave` has been taken off. */
-export function forward<Value>(
-  work: Promise<Value>,
-  call: Call,
-  leave: () => void,
-  resolve: (value: Value) => void,
-  reject: (error: unknown) => void,
-): void {
-  work.then(
-    (value) => {
-      call.offAbort(leave);
-      resolve(value);
-    },
-    (error) => {
-      call.offAbort(leave);
-      reject(error);
-    },
-  );
 }
 
 /** Runs a call that the signal can abort, and leaves no listener on the signal. */

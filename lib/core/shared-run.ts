@@ -1,7 +1,14 @@
 import { lastingPromise } from './async-context.js';
 import { Call, ignore } from './call.js';
-import { forward } from './cancellation.js';
 import type { Next } from './policy.js';
+
+/** A caller who can abort, and so has a promise of its own. */
+interface Joiner {
+  readonly call: Call;
+  readonly leave: () => void;
+  readonly resolve: (value: unknown) => void;
+  readonly reject: (error: unknown) => void;
+}
 
 /** One run of a method whose outcome several callers get. It is aborted only when every one of them has left. */
 export class SharedRun {
@@ -16,6 +23,8 @@ export class SharedRun {
   /** While the method runs: its call, and that of the caller whose arguments it has. */
   private run: Call | undefined = undefined;
   private starter: Call | undefined = undefined;
+  /** Not reactions on `outcome`, which would hold on to those who have left for as long as the run lasts. */
+  private joiners: Set<Joiner> | undefined = undefined;
   private ended = false;
   /** Counts those who have not left. One who cannot abort stays for good. */
   private callers = 0;
@@ -37,17 +46,20 @@ export class SharedRun {
   join(call: Call, onLeave: () => void = ignore): Promise<unknown> {
     call.share(this);
     if (!call.abortable) return this.keep();
+    if (this.ended) return this.outcome.then();
 
     this.callers++;
     return new Promise((resolve, reject) => {
       const leave = (): void => {
+        this.joiners?.delete(joiner);
         if (call === this.starter) call.abandon(this.outcome, this.run);
         reject(call.reason);
         onLeave();
         if (--this.callers === 0 && !this.ended) this.desert(call.reason);
       };
+      const joiner = { call, leave, resolve, reject };
       call.onAbort(leave);
-      forward(this.outcome, call, leave, resolve, reject);
+      (this.joiners ??= new Set()).add(joiner);
     });
   }
 
@@ -61,12 +73,12 @@ export class SharedRun {
       (value) => {
         this.end(run, call);
         onEnd(false, value);
-        this.resolve(value);
+        this.settle('resolve', value);
       },
       (error) => {
         this.end(run, call);
         onEnd(true, error);
-        this.reject(error);
+        this.settle('reject', error);
       },
     );
   }
@@ -74,7 +86,7 @@ export class SharedRun {
   /** Rejects every caller of a run that has not started. */
   refuse(error: unknown): void {
     this.ended = true;
-    this.reject(error);
+    this.settle('reject', error);
   }
 
   /** The outcome may be kept for long, so the arguments are let go. */
@@ -83,6 +95,19 @@ export class SharedRun {
     this.unrepeatable = run.unrepeatable === true;
     this.run = this.starter = undefined;
     if (run.lingering) starter.abandon(run.lingering);
+  }
+
+  private settle(how: 'resolve' | 'reject', outcome: unknown): void {
+    this[how](outcome);
+    const { joiners } = this;
+    if (!joiners) return;
+    this.joiners = undefined;
+    // There may be nobody who holds the shared promise.
+    if (how === 'reject') this.outcome.catch(ignore);
+    for (const joiner of joiners) {
+      joiner.call.offAbort(joiner.leave);
+      joiner[how](outcome);
+    }
   }
 
   private desert(reason: unknown): void {

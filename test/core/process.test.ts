@@ -124,4 +124,29 @@ describe('a process', () => {
     );
     expect(run).toEqual(endsWith('freed 1\n'));
   });
+
+  it.each(["Debounce('1h')", "Coalesce({ key: () => 'a' })"])(
+    'keeps nothing of a caller who has left a run of %s',
+    async (decorator) => {
+      const run = await runProgram(
+        `
+        import { AsyncLocalStorage } from 'node:async_hooks';
+        import { setImmediate } from 'node:timers/promises';
+        import { Coalesce, Debounce, Signal, wrap } from 'resistor-kit';
+        const call = (globalThis.call = wrap((value, signal) => new Promise(() => {}), Signal(1), ${decorator}));
+        call('first');
+        const context = new WeakRef({});
+        new AsyncLocalStorage().run(context.deref(), () => {
+          const request = new AbortController();
+          call(context.deref(), request.signal).catch(() => {});
+          request.abort('gone');
+        });
+        for (let turn = 0; turn < 3; turn++) { await setImmediate(); gc(); }
+        process.stdout.write(context.deref() ? 'kept' : 'freed', () => process.exit());
+        `,
+        { nodeArgs: ['--expose-gc'] },
+      );
+      expect(run).toEqual(endsWith('freed'));
+    },
+  );
 });
