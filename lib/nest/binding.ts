@@ -21,7 +21,7 @@ function injectScope(prototype: object): void {
 }
 
 /** Reaches what property injection does not: values, and whatever factories have made or will make. */
-export function bindProviders(modules: ModulesContainer, scope: Scope): void {
+export function bindProviders(modules: ModulesContainer, scope: Scope, scopeProvider: Wrapper): void {
   for (const wrapper of wrappersOf(modules)) {
     const type = classOf(wrapper);
     if (type && !isDecorated(type.prototype)) continue;
@@ -31,8 +31,17 @@ export function bindProviders(modules: ModulesContainer, scope: Scope): void {
 
     bind(wrapper.instance, scope);
     // This one may be under way already. If it fails, Nest 10 throws on reading `instance`.
-    void wrapper.settlementSignal?.asPromise().then((error) => error ?? bind(wrapper.instance, scope));
+    void wrapper.settlementSignal
+      ?.asPromise()
+      .then((error) => error ?? catchUp(wrapper, scope, scopeProvider));
   }
+}
+
+function catchUp(wrapper: Wrapper, scope: Scope, scopeProvider: Wrapper): void {
+  bind(wrapper.instance, scope);
+  // Nest 10 builds request-scoped instances from the properties that it found the first time.
+  const found = wrapper.getPropertiesMetadata();
+  if (found?.every(({ key }) => key !== SCOPE)) wrapper.addPropertiesMetadata(SCOPE, scopeProvider);
 }
 
 /** Resolves the options of every decorated method in the application, and so throws for any that is wrong. */

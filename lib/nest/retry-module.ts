@@ -91,7 +91,7 @@ function scopeProviders(known: object | undefined): Provider[] {
       );
     }
     const scope = new Scope(new Logger('RetryModule'), known && readSettings(known));
-    bindProviders(modules, scope);
+    bindProviders(modules, scope, this);
     return scope;
   }
 
