@@ -56,7 +56,7 @@ export function createFetchIn(scope: Scope, options?: FetchOptions): ResilientFe
 async function conclude(exchange: Exchange, outcome: Promise<unknown>): Promise<Response> {
   try {
     const response = (await outcome.catch(responseBehind)) as Response;
-    exchange.discard(response);
+    exchange.handOver(response);
     return response;
   } catch (error) {
     exchange.abort(error);

@@ -1,6 +1,7 @@
 import type { Call } from '../core/call.js';
 import { OptionsError } from '../errors.js';
 import { cancelBody, safeToClone } from './bodies.js';
+import { abortBodyWith } from './body-abort.js';
 import type { Transport } from './options.js';
 import { Outgoing } from './outgoing.js';
 import { failureOf } from './response-error.js';
@@ -10,12 +11,8 @@ export interface Caller {
   readonly signal: AbortSignal | undefined;
   /** With the options that no `Request` holds, such as Next's `next`. */
   readonly init: RequestInit;
-  /** Held because the signal of a `Request` stops following its source once the `Request` is collected. */
   readonly input: unknown;
 }
-
-/** `AbortSignal.any` holds its sources weakly, and Node then collects an `AbortSignal.timeout` before it fires. */
-const sources = /* @__PURE__ */ new WeakMap<AbortSignal, Caller>();
 
 /** The attempts of one request, and the responses to them that still hold a connection. */
 export class Exchange {
@@ -54,12 +51,22 @@ export class Exchange {
     return response;
   }
 
-  /** Frees the connections of the responses so far, except the one whose body `kept` has. */
-  discard(kept?: Response): void {
-    for (const response of this.open.keys()) {
-      if (response.body !== kept?.body) cancelBody(response);
-    }
+  /** Frees the connections of the responses so far. */
+  discard(): void {
+    for (const response of this.open.keys()) cancelBody(response);
     this.open.clear();
+  }
+
+  /** Leaves the answer's body to the caller and its signal, and frees the other connections. */
+  handOver({ body }: Response): void {
+    const { signal, input } = this.caller;
+    for (const [response, controller] of this.open) {
+      // A fallback may have put the body in a response of its own.
+      if (!body || response.body !== body) continue;
+      this.open.delete(response);
+      if (signal) abortBodyWith(signal, input, body, controller);
+    }
+    this.discard();
   }
 
   /** Frees every connection, even one whose body a predicate or hook is still reading. */
@@ -86,13 +93,9 @@ export class Exchange {
     for (const link of call.lineage()) link.unrepeatable = true;
   }
 
-  private async transmit(request: Request, fields: RequestInit, ours: AbortSignal): Promise<Response> {
-    const { caller } = this;
+  private async transmit(request: Request, fields: RequestInit, signal: AbortSignal): Promise<Response> {
     const { fetch: custom, dispatcher } = this.transport;
-    // This outlasts the call, so that the caller can abort the body, and puts no listener on the caller's signal.
-    const signal = caller.signal ? AbortSignal.any([ours, caller.signal]) : ours;
-    if (caller.signal) sources.set(signal, caller);
-    const init = { ...caller.init, ...fields, signal, ...(dispatcher && { dispatcher }) } as RequestInit;
+    const init = { ...this.caller.init, ...fields, signal, ...(dispatcher && { dispatcher }) } as RequestInit;
     return custom ? (custom(request.url, init) as Promise<Response>) : fetch(request, init);
   }
 }

@@ -88,6 +88,20 @@ describe("the caller's signal", () => {
     expect(getEventListeners(signal, 'abort')).toEqual([]);
   });
 
+  it('keeps nothing of a request alive once its response has been dropped', async () => {
+    const { signal } = new AbortController();
+    let attempt!: WeakRef<AbortSignal>;
+    const fetch = async (_url, init) => {
+      attempt = new WeakRef(init.signal);
+      init.signal.addEventListener('abort', () => {});
+      return new Response('ok');
+    };
+    await createFetch({ fetch })('http://127.0.0.1/', { signal }).then((response) => response.text());
+    await collect();
+    await collect();
+    expect([attempt.deref(), signal.aborted]).toEqual([undefined, false]);
+  });
+
   it('discards a response that a transport gives in spite of it', async () => {
     const caller = new AbortController();
     const body = new EventTarget();
