@@ -86,6 +86,15 @@ export class Project {
     if (!version.startsWith(`v${major}.`)) throw new Error(`Asked for Node ${major}, and got ${version}`);
   }
 
+  /** Runs tsc, with `skipLibCheck` off. A fault in the declarations of another package is not ours to fail on. */
+  async compile() {
+    await this.run('tsc').catch((error) => {
+      const faults = error.message.split('\n').filter((line) => /error TS\d+/.test(line));
+      const isOurs = (line) => !/^node_modules\/(?!resistor-kit\/)/.test(line);
+      if (faults.length === 0 || faults.some(isOurs)) throw error;
+    });
+  }
+
   /** Runs a program of the project or of the machine, and gives its output. */
   run(command, ...args) {
     return execute(command, args, this.folder, [this.path('node_modules/.bin'), ...this.#path]);

@@ -4,13 +4,14 @@
 //   npm run test:consumers -- nest10 browser  the cells whose names contain one of these words
 //   KEEP=1 npm run test:consumers -- git      keeps the projects, and says where they are
 import { after, test } from 'node:test';
+import { adapterCells } from './cells/adapters.js';
 import { bundleCells } from './cells/bundles.js';
 import { nestCells } from './cells/nest.js';
 import { packageCells } from './cells/package.js';
 import { plainCells } from './cells/plain.js';
 import { Project, removeProjects } from './project.js';
 
-const cells = Object.entries({ ...packageCells, ...plainCells, ...bundleCells, ...nestCells });
+const cells = Object.entries({ ...packageCells, ...plainCells, ...bundleCells, ...adapterCells, ...nestCells });
 
 const words = process.argv.slice(2);
 const unknown = words.find((word) => !cells.some(([name]) => name.includes(word)));

@@ -193,23 +193,11 @@ function writeSources(project, { nest, format, platform, neighbours }) {
   });
 }
 
-/** Compiles with `skipLibCheck` off. What is wrong in the declarations of other packages is not ours to fail on. */
-async function compile(project) {
-  await project.run('tsc').catch((error) => {
-    const errors = error.message.split('\n').filter((line) => /error TS\d+/.test(line));
-    if (errors.length === 0) throw error;
-    assert.deepEqual(
-      errors.filter((line) => !/^node_modules\/(?!resistor-kit\/)/.test(line)),
-      [],
-    );
-  });
-}
-
 async function tryCell(project, context, cell) {
   await install(project, cell);
   writeSources(project, cell);
   await project.useNode(cell.node);
-  await compile(project);
+  await project.compile();
   const passed = await RUNNERS[cell.runner].run(project, cell);
   assert.ok(passed > 0, 'No test ran');
   context.diagnostic(`${passed} tests`);
