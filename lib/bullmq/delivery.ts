@@ -1,0 +1,56 @@
+import type { Job } from 'bullmq';
+import { decode, payloadOf, readPayload, type Payload } from './format.js';
+import { LeasedEntry, type LeasedEngine } from './leased-engine.js';
+import type { DurableSettings } from './settings.js';
+
+/** What became of the records of a job. Those not named here succeeded. */
+export interface Outcome {
+  readonly dead: readonly LeasedEntry[];
+  /** What must stay in Redis: all of the job as it is, a payload in its place, or nothing. */
+  readonly left: 'all' | Payload | undefined;
+  /** Set when what is left is only what this process cannot read. */
+  readonly unreadable: { readonly error: unknown } | undefined;
+}
+
+/** Hands the records of one job to the engine, and resolves when each has ended in this process. */
+export async function deliver(job: Job, engine: LeasedEngine, settings: DurableSettings): Promise<Outcome> {
+  let payload: Payload;
+  try {
+    payload = readPayload(job.data);
+  } catch (error) {
+    return { dead: [], left: 'all', unreadable: { error } };
+  }
+
+  const entries: LeasedEntry[] = [];
+  const undecoded: unknown[] = [];
+  let unreadable: Outcome['unreadable'];
+  const uncertain = payload.uncertain === true || job.stalledCounter > 0;
+  await new Promise<void>((resolve) => {
+    let ended = 0;
+    const onEnd = (): void => void (++ended === entries.length && resolve());
+    for (const stored of payload.records) {
+      try {
+        entries.push(Object.assign(new LeasedEntry(decode(stored, settings.codec), stored, onEnd), { uncertain }));
+      } catch (error) {
+        undecoded.push(stored);
+        unreadable = { error };
+      }
+    }
+    if (entries.length === 0) resolve();
+    else if (job.stalledCounter <= settings.maxLostLeases) engine.take(entries, Date.now() - payload.at);
+    else engine.refuse(entries, lostTooOften(engine.name, job.stalledCounter));
+  });
+
+  const unworked = entries.filter((entry) => !entry.succeeded && !entry.letter);
+  const left = [...unworked.map((entry) => entry.stored), ...undecoded];
+  const isLeftUncertain = uncertain || unworked.some((entry) => entry.uncertain);
+  return {
+    dead: entries.filter((entry) => entry.letter),
+    left: left.length > 0 ? payloadOf(left, payload.at, isLeftUncertain) : undefined,
+    unreadable: unworked.length > 0 ? undefined : unreadable,
+  };
+}
+
+function lostTooOften(name: string, times: number): Error {
+  return new Error(`${name}: the record's lease ran out ${times} times, which is more than maxLostLeases`);
+}

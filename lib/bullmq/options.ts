@@ -1,0 +1,46 @@
+import type { ConnectionOptions } from 'bullmq';
+import type { DeadLetter, Duration, ResistorOptions } from '../index.js';
+
+/** Carries records that JSON would change. Every process of a queue needs the same one. */
+export interface Codec<Item> {
+  /** Gives a value that JSON carries unchanged. */
+  encode(record: Item): unknown;
+  /** Gives the record back. If it throws, the record stays in Redis for a process that can read it. */
+  decode(stored: unknown): Item;
+}
+
+/** Options of a `DurableResistor` that has no worker. */
+export interface ProducerOptions<Item = unknown> {
+  /** A `redis://` URL, ioredis options, or a client of your own, which `close` leaves open. */
+  connection: string | ConnectionOptions;
+  /** Starts every key. Default: `'resistor-kit'`. */
+  prefix?: string;
+  /** The longest wait for Redis, in `push`, `close` and every other method. Default: 5 s. */
+  redisTimeout?: Duration;
+  /** Without it, a record that JSON would change is refused. */
+  codec?: Codec<Item>;
+  /** How large a batch may be. `size` is also the most records in a job. */
+  buffer?: ResistorOptions<Item>['buffer'];
+  /** How many of this process's records may wait for Redis's answer. Default: 1,000,000. */
+  capacity?: number | string;
+  /** At capacity, a push is always refused. */
+  overflow?: 'reject';
+}
+
+/** Options of `DurableResistor`. Those that it has from `Resistor` hold for each process alone. */
+export interface DurableResistorOptions<Item = unknown>
+  extends ProducerOptions<Item>, Omit<ResistorOptions<Item>, 'name' | 'overflow' | 'deadLetters'> {
+  /** The most worker calls at once in all processes together. It needs the scope's `store`. Default: unbound. */
+  concurrency?: number | string;
+  /** How long a consumer may be silent before its records are handed on. Default: 30 s. */
+  lease?: Duration;
+  /** Records whose lease ran out more often than this are dead-lettered, lest they crash every consumer. Default: 10. */
+  maxLostLeases?: number | string;
+  /** Where the records go that could not be worked. */
+  deadLetters?: {
+    /** How many Redis holds. Beyond it the oldest is evicted. Default: no limit. */
+    limit?: number | string;
+    /** Gets a copy of those that die in this process, once Redis has them. `close` waits for it. */
+    sink?(entries: DeadLetter<Item>[]): unknown;
+  };
+}

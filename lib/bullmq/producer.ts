@@ -1,0 +1,116 @@
+import { ClosedError, option, OptionsError, QueueFullError } from '../index.js';
+import { BatchQueue, Entry, invalid, nextTurn, recordsOf } from '../internal.js';
+import { encode, jobOf, payloadOf } from './format.js';
+import type { Link, Owner } from './link.js';
+import type { DurableSettings } from './settings.js';
+
+/** How many records of a `pushAll` are on their way at once, unless one job holds more. */
+const WINDOW = 1000;
+
+/** Commits the pushes of one turn of the event loop together, as few jobs. */
+export class Producer {
+  private readonly gathered: BatchQueue<unknown>;
+  private readonly commits = new Set<Promise<void>>();
+  private turn: { cancel(): void } | undefined = undefined;
+  /** Records in this process's memory. One that timed out counts until Redis answers, as the client still has it. */
+  private held = 0;
+  private isClosed = false;
+
+  constructor(
+    private readonly owner: Owner,
+    private readonly link: Link,
+    private readonly settings: DurableSettings,
+  ) {
+    this.gathered = new BatchQueue({ size: settings.local.size, maxWeight: Infinity });
+  }
+
+  /** Throws for a record that is refused. The promise resolves when Redis has it. */
+  push(record: unknown): Promise<unknown> {
+    const { name, scope } = this.owner;
+    const { capacity, codec } = this.settings;
+    this.checkOpen();
+    if (this.held >= capacity) {
+      const message = `${name} is full, with a capacity of ${capacity} records that wait for Redis`;
+      throw scope.refuse(name, new QueueFullError(message));
+    }
+    this.checkWeight(record);
+    const entry = new Entry(encode(record, codec, name));
+    this.held++;
+    this.gathered.add(entry);
+    this.turn ??= nextTurn(() => this.commitAll());
+    return entry.promise();
+  }
+
+  /** Stops at the first failure, and ends only when every record that it pushed has its answer. */
+  async pushAll(source: Iterable<unknown> | AsyncIterable<unknown>): Promise<number> {
+    const isObject = typeof source === 'object' && source !== null;
+    if (!isObject || !(Symbol.iterator in source || Symbol.asyncIterator in source)) {
+      throw invalid(`${this.owner.name}: the records`, 'a list, an iterable or an async iterable', source);
+    }
+    this.checkOpen();
+    const { capacity, local } = this.settings;
+    const window = Math.max(local.size, WINDOW - (WINDOW % local.size));
+    const failures: unknown[] = [];
+    const fail = (error: unknown): unknown => failures.push(error);
+    let count = 0;
+    try {
+      for await (const record of source) {
+        while (this.held >= capacity && (this.turn || this.commits.size > 0)) await this.flush();
+        if (failures.length > 0) break;
+        this.push(record).catch(fail);
+        if (++count % window === 0) await this.flush();
+      }
+    } finally {
+      await this.flush();
+    }
+    if (failures.length > 0) throw failures[0];
+    return count;
+  }
+
+  /** Resolves when every push so far has settled. */
+  async flush(): Promise<void> {
+    this.commitAll();
+    await Promise.all(this.commits);
+  }
+
+  close(): Promise<void> {
+    this.isClosed = true;
+    return this.flush();
+  }
+
+  private commitAll(): void {
+    this.turn?.cancel();
+    this.turn = undefined;
+    this.gathered.flush();
+    for (let batch; (batch = this.gathered.takeReady());) {
+      const commit: Promise<void> = this.commit(batch.entries()).then(() => void this.commits.delete(commit));
+      this.commits.add(commit);
+    }
+  }
+
+  private async commit(entries: readonly Entry[]): Promise<void> {
+    const job = jobOf(payloadOf(recordsOf(entries)));
+    const release = (): void => void (this.held -= entries.length);
+    let sent: Promise<unknown> | undefined;
+    try {
+      await this.link.ask(() => (sent = this.link.queue.add(...job).finally(release)));
+      for (const entry of entries) entry.resolve!(undefined);
+    } catch (error) {
+      if (!sent) release();
+      for (const entry of entries) entry.reject!(error);
+    }
+  }
+
+  private checkOpen(): void {
+    if (this.isClosed) throw new ClosedError(`${this.owner.name} is closed, and takes no more records`);
+  }
+
+  private checkWeight(record: unknown): void {
+    const { weigh, maxWeight } = this.settings.local;
+    if (!weigh) return;
+    const { name } = this.owner;
+    const weight = option.number(0)(weigh(record), `${name}: buffer.weigh's result`);
+    if (weight <= maxWeight) return;
+    throw new OptionsError(`${name}: the record weighs ${weight}, more than the buffer.maxWeight of ${maxWeight}`);
+  }
+}
