@@ -21,8 +21,15 @@ export type PolicyFactory<Options, Shorthand = never> = (
   options?: (Options & DecoratorOptions) | Shorthand,
 ) => PolicyDecorator;
 
+/** An interface, because the compiler infers no setting from a generic call that gives a plain function type. */
+export interface WordCheck<Word> {
+  (value: unknown, path: string): Word;
+}
+
+const word: <const Word extends string>(words: readonly Word[]) => WordCheck<Word> = oneOf;
+
 /** Checks for the options of your own policy. Numbers and booleans are also read from text. */
-export const option = { boolean, callback, duration, number, oneOf, text, wholeNumber };
+export const option = { boolean, callback, duration, number, oneOf: word, text, wholeNumber };
 
 const COMMON_OPTIONS = ['policy', 'returns'];
 

@@ -65,7 +65,7 @@ describe('options', () => {
     configure({
       skipDelays: 'false',
       defaults: { retry: { attempts: '2', delay: '15', jitter: '0' } },
-    } as any);
+    });
     expect(await waitsUnder(Retry())).toEqual([15]);
     expect(performance.now()).toBe(15);
   });

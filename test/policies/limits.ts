@@ -33,7 +33,7 @@ export function guarded(...decorators) {
     if (job.fails) throw job.fails;
     return job.id;
   }
-  const call: typeof work = wrap(work, ...(decorators as [any]));
+  const call: (job?: Job, signal?: AbortSignal) => Promise<any> = wrap(work, ...(decorators as [any]));
   return { call, starts, ran };
 }
 

@@ -137,12 +137,12 @@ function restartTime() {
   useRealTime();
   useFakeTime();
   const fake = globalThis.setTimeout;
-  const inContext = (callback, ...rest) => fake(AsyncResource.bind(callback), ...rest);
+  const inContext = (callback, delay, ...args) => fake(AsyncResource.bind(callback), delay, ...args);
   globalThis.setTimeout = Object.assign(inContext, fake);
 }
 
 /** Runs a scenario to its end, and gives what happened. */
-async function play({ stack, callers, runs }, kind) {
+async function play({ stack, callers, runs }: any, kind) {
   const starts: any[] = [];
   const running = new Set<any>();
 
@@ -192,7 +192,7 @@ async function play({ stack, callers, runs }, kind) {
 }
 
 function expectLimitsKept(stack, { starts, passed }) {
-  stack.forEach(({ name, options: { key = () => 0, concurrency, limit, interval } }, index) => {
+  stack.forEach(({ name, options: { key = (_id) => 0, concurrency, limit, interval } }, index) => {
     const sameKey = (one) => (other) => key(one) === key(other);
     if (name === 'Throttle') {
       for (const first of passed[index]) {

@@ -136,7 +136,7 @@ describeWithRedis('an outage of Redis', () => {
 
     it('fails at once on a client that is closed', async () => {
       const client = join(library, server.url, { timeout: '1h' });
-      await client.ping();
+      await guarded(Throttle({ shared })).call();
       await ('status' in client ? client.quit() : client.close());
       await eventually(() => !('status' in client) || client.status === 'end');
       const error = await guarded(Bulkhead({ shared }))

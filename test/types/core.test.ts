@@ -132,6 +132,7 @@ describe('the types of wrap and controls', () => {
     exact<typeof wrappedFetch, typeof fetch>(true);`,
   );
   refuses('a function that returns a plain value', 'wrap(() => 1, Retry());', /'number'.*'Waitable'/);
+  refuses('a parameter with no annotation, by its name', 'wrap(async (id) => id, Retry());', /^TS7006.*'id'/);
   refuses('Signal() with no index', 'wrap(async () => 1, Signal());', /'PolicyDecorator'/);
 
   accepts(

@@ -8,10 +8,10 @@ import { Method } from './method.js';
  * Applies decorators to a function and keeps its signature. The first is outermost:
  * `wrap(fn, Retry(3), Timeout('1s'))` gives each of three attempts a second.
  */
-export function wrap<Wrapped extends (...args: never[]) => Waitable>(
-  fn: Wrapped,
-  ...decorators: PolicyDecorator[]
-): Wrapped {
+export function wrap<
+  // Two signatures, so that a parameter with no annotation is reported as such and does not become `never`.
+  Wrapped extends ((...args: never[]) => Waitable) | ((first: never) => Waitable),
+>(fn: Wrapped, ...decorators: PolicyDecorator[]): Wrapped {
   return wrapIn(defaultScope, fn, decorators);
 }
 

@@ -3,7 +3,7 @@ import { isThenable } from '../policy.js';
 import { isSubscribable, type Observer, type Subscribable, type Subscription } from './subscribable.js';
 
 /** Sets up the call behind one reading of a stream. `run` starts it, and resolves at the stream's end. */
-export type StreamStart = (sink: Sink) => { call: Call; run(): Promise<unknown> };
+export type StreamStart = (sink: Sink) => { call: Call; run: () => Promise<unknown> };
 
 export function isStream(value: unknown): boolean {
   return isSubscribable(value) || isAsyncIterable(value);

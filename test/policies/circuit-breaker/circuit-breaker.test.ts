@@ -19,7 +19,7 @@ beforeEach(useFakeTime);
 
 const down = httpError(503);
 const never = new Promise(() => {});
-const quietly = (promise: Promise<unknown>) => promise.catch((error) => error);
+const quietly = (promise: Promise<any>) => promise.catch((error) => error);
 
 /** Makes a call for each letter: `x` fails, and `.` succeeds. */
 async function play(call, outcomes: string) {
