@@ -1,15 +1,24 @@
 // Type-checks each ```ts block of the README and docs/ against dist/, as a module of its own, and runs the README's.
+// Also follows each relative link to its file and heading.
 //
 //   npm run test:docs             every page
 //   npm run test:docs -- retry    the pages whose names contain one of these words
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { after, test } from 'node:test';
 import ts from 'typescript';
 import { root } from '../../scripts/entries.js';
-import { blocksOf } from './blocks.js';
+import { readMarkdown } from './markdown.js';
 
 /** A block that has not ended by then is held open by something. */
 const PATIENCE = 60_000;
@@ -37,15 +46,25 @@ const words = process.argv.slice(2);
 const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((page) => `docs/${page}`)]
   .filter((page) => page.endsWith('.md'))
   .filter((page) => words.length === 0 || words.some((word) => page.includes(word)));
+assert.ok(pages.length > 0, `No page has ${words.join(' or ')} in its name`);
+
+const read = (page) => readMarkdown(readFileSync(join(root, page), 'utf8'));
+
+for (const page of pages) {
+  test(`${page} has no broken link`, () => {
+    const broken = read(page).links.filter(({ target }) => !resolves(target, page));
+    if (broken.length > 0) fail(broken.map(({ line, target }) => `${page}:${line} ${target}`).join('\n'));
+  });
+}
 
 const blocks = pages.flatMap((page) =>
-  blocksOf(readFileSync(join(root, page), 'utf8')).map(({ line, code }) => {
+  read(page).blocks.map(({ line, code }) => {
     const file = join(folder, `${basename(page, '.md')}-${line}.ts`);
     writeFileSync(file, code);
     return { page, line, file, augments: /^\s*declare (module|global)\b/m.test(code) };
   }),
 );
-assert.ok(blocks.length > 0, 'No block was found');
+assert.ok(words.length > 0 || blocks.length > 0, 'No block was found');
 
 const host = cachingHost();
 const compile = (some) =>
@@ -72,6 +91,14 @@ for (const block of blocks) {
     const { status, signal, stdout, stderr } = spawnSync(process.execPath, [script], options);
     if (status !== 0) fail(`It ended with ${signal ?? `exit code ${status}`}\n${stdout}${stderr}`);
   });
+}
+
+function resolves(target, page) {
+  if (URL.canParse(target)) return true;
+  const [path, anchor] = target.split('#').map(decodeURIComponent);
+  const file = path ? join(dirname(page), path) : page;
+  if (!existsSync(join(root, file))) return false;
+  return anchor === undefined || !file.endsWith('.md') || read(file).anchors.has(anchor);
 }
 
 function cachingHost() {
