@@ -7,6 +7,7 @@ import ts from 'typescript-eslint';
 const PARTS = [
   'errors',
   'options',
+  'logger',
   'time',
   'core',
   'backoff',

@@ -1,10 +1,10 @@
 import type { EventSource } from './core/emitter.js';
 import type { ResilienceEvents } from './core/events.js';
-import type { Logger } from './core/logger.js';
 import { defaultScope } from './core/scope/scope.js';
 import { SCOPE_SCHEMA } from './core/scope/settings.js';
 import type { Snapshot } from './core/scope/snapshot.js';
 import type { Store } from './core/store.js';
+import { setDefaultLogger, type Logger } from './logger.js';
 import { readOptions } from './options/schema.js';
 import type { StackSections } from './policies/sections.js';
 import type { BatchedOptions } from './resistor/batched.js';
@@ -33,7 +33,9 @@ export interface ScopeOptions {
  * Listeners stay. Wrong options throw, and change nothing.
  */
 export function configure(options?: ScopeOptions): void {
-  defaultScope.configure(readOptions(SCOPE_SCHEMA, options, 'configure:'));
+  const settings = readOptions(SCOPE_SCHEMA, options, 'configure:');
+  defaultScope.configure(settings);
+  setDefaultLogger(settings.logger);
 }
 
 /** The events of everything that no Nest application has made. */

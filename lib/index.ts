@@ -12,6 +12,8 @@ export {
 
 export { parseDuration, type Duration } from './options/duration.js';
 
+export type { Logger } from './logger.js';
+
 export { delay, type Delay } from './time/delay.js';
 export type { PollOptions } from './time/poll.js';
 export { repeat, type Repeater, type RepeatOptions } from './time/repeat.js';
@@ -28,7 +30,6 @@ export { controls, type Controls } from './core/controls.js';
 export { definePolicy, option, type DecoratorOptions, type PolicyFactory } from './core/define-policy.js';
 export type { EventSource, Listener } from './core/emitter.js';
 export type { EventDetails, ResilienceEvent, ResilienceEvents } from './core/events.js';
-export type { Logger } from './core/logger.js';
 export type { PolicyDecorator, Waitable } from './core/method/decorator.js';
 export { Signal } from './core/method/signal.js';
 export { wrap } from './core/method/wrap.js';

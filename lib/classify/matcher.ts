@@ -1,6 +1,5 @@
-import { isThenable } from '../core/policy.js';
 import { OptionsError } from '../errors.js';
-import type { MaybePromise, OptionFunction } from '../options/callbacks.js';
+import { isThenable, type MaybePromise, type OptionFunction } from '../options/callbacks.js';
 import type { Callback } from '../options/checks.js';
 import { invalid } from '../options/invalid.js';
 import { someCause } from './causes.js';

@@ -1,5 +1,5 @@
+import { runHook } from '../options/callbacks.js';
 import { callback, oneOf, text } from '../options/checks.js';
-import { isThenable } from './policy.js';
 
 /** Hears one event. If it throws or rejects, that is logged and changes nothing. */
 export type Listener<Event> = (event: Event) => unknown;
@@ -95,19 +95,5 @@ export class Emitter<Events> implements EventSource<Events> {
     const rest = this.subscriptions.get(type)?.filter(({ ended }) => !ended) ?? [];
     if (rest.length > 0) this.subscriptions.set(type, rest);
     else this.subscriptions.delete(type);
-  }
-}
-
-/** Runs a user's hook and hands its failure to `onError`. An async hook gives a promise, which never rejects. */
-export function runHook(
-  hook: () => unknown,
-  onError: (error: unknown) => void,
-): Promise<unknown> | undefined {
-  try {
-    const result = hook();
-    return isThenable(result) ? Promise.resolve(result).catch(onError) : undefined;
-  } catch (error) {
-    onError(error);
-    return undefined;
   }
 }

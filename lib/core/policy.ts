@@ -36,8 +36,3 @@ export function chain(policies: readonly Policy[], last: Next): Next {
     last,
   );
 }
-
-/** Whether the value is a promise, of any library or realm. */
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
-}

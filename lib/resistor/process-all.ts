@@ -1,5 +1,5 @@
-import { runHook } from '../core/emitter.js';
 import { defaultScope } from '../core/scope/scope.js';
+import { runHook } from '../options/callbacks.js';
 import { callback } from '../options/checks.js';
 import { invalid } from '../options/invalid.js';
 import { isRecord } from '../options/schema.js';

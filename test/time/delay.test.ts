@@ -97,7 +97,7 @@ describe('delay', () => {
     const log = jest.spyOn(console, 'error').mockImplementation(() => {});
     await settle(delay(200, { onProgress: () => Promise.reject(failure) }));
     expect(performance.now()).toBe(200);
-    expect(log).toHaveBeenCalledWith('delay.onProgress failed: It failed');
+    expect(log).toHaveBeenCalledWith('[resistor-kit] delay.onProgress failed: It failed');
   });
 
   it('shares one listener among 10,000 waits on a signal, and leaves none', async () => {

@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { afterEach, beforeEach, describe, expect, it, jest } from '@jest/globals';
-import { OptionsError, repeat, type Repeater } from 'resistor-kit';
+import { configure, OptionsError, repeat, type Repeater } from 'resistor-kit';
 import { advance, liveTimers, sleep, useFakeTime } from '../support/time.js';
 
 describe('repeat', () => {
@@ -150,7 +150,23 @@ describe('repeat', () => {
       throw Object.assign(new Error('It failed'), { request: { card: '4242' } });
     });
     await advance(150);
-    expect(log.mock.calls).toEqual([['repeat failed: It failed']]);
+    expect(log.mock.calls).toEqual([['[resistor-kit] repeat failed: It failed']]);
+  });
+
+  it('logs to the logger given to configure, on one line', async () => {
+    const logger = { error: jest.fn() };
+    configure({ logger });
+    start(() => Promise.reject(new Error('It\nfailed')));
+    await advance(150);
+    expect(logger.error.mock.calls).toEqual([['repeat failed: It\\u000afailed']]);
+  });
+
+  it('logs nothing under a logger of false', async () => {
+    const log = jest.spyOn(console, 'error').mockImplementation(() => {});
+    configure({ logger: false });
+    start(() => Promise.reject(new Error('It failed')));
+    await advance(150);
+    expect([starts, log.mock.calls]).toEqual([[100], []]);
   });
 
   it('logs a failure of onError, and goes on', async () => {
@@ -158,7 +174,7 @@ describe('repeat', () => {
     start(() => Promise.reject(new Error('It failed')), { onError: () => Promise.reject(null) });
     await advance(250);
     expect(starts).toEqual([100, 200]);
-    expect(log).toHaveBeenCalledWith('repeat.onError failed: null');
+    expect(log).toHaveBeenCalledWith('[resistor-kit] repeat.onError failed: null');
   });
 
   it.each([

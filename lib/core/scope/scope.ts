@@ -1,7 +1,7 @@
 import type { ResilienceError } from '../../errors.js';
+import { defaultLogger, logFailure, type Logger } from '../../logger.js';
 import { Emitter } from '../emitter.js';
 import type { EventDetails, ResilienceEvents } from '../events.js';
-import { logFailure, type Logger } from '../logger.js';
 import { WeakList } from '../weak-list.js';
 import { Backlog } from './backlog.js';
 import type { ScopeSettings } from './settings.js';
@@ -17,7 +17,7 @@ export class Scope {
 
   /** Without `settings`, the built-in options apply and any policy name passes until `configure` is called. */
   constructor(
-    private readonly defaultLogger: Logger,
+    private readonly logger: Logger,
     settings?: ScopeSettings,
   ) {
     this.setup = new Setup(settings ?? {}, !settings);
@@ -39,7 +39,7 @@ export class Scope {
   }
 
   log(what: string, error?: unknown): void {
-    logFailure(this.setup.settings.logger ?? this.defaultLogger, what, error);
+    logFailure(this.setup.settings.logger ?? this.logger, what, error);
   }
 
   snapshot(): Snapshot {
@@ -52,7 +52,4 @@ export class Scope {
 }
 
 /** The scope of everything that no application has bound. */
-export const defaultScope = /* @__PURE__ */ new Scope(
-  { error: (message) => console.error(`[resistor-kit] ${message}`) },
-  {},
-);
+export const defaultScope = /* @__PURE__ */ new Scope(defaultLogger, {});

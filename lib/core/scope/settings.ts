@@ -1,7 +1,7 @@
+import type { Logger } from '../../logger.js';
 import { boolean, orOff } from '../../options/checks.js';
 import { invalid } from '../../options/invalid.js';
 import { isRecord, pathOf, type Schema } from '../../options/schema.js';
-import type { Logger } from '../logger.js';
 import { readStore, type Store } from '../store.js';
 import { readSections, type Sections } from './sections.js';
 

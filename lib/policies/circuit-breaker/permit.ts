@@ -1,9 +1,10 @@
 import { isRetryableByDefault } from '../../classify/retryable.js';
 import type { Call } from '../../core/call.js';
-import { isThenable, type Next } from '../../core/policy.js';
+import type { Next } from '../../core/policy.js';
 import type { Scope } from '../../core/scope/scope.js';
 import type { Tally, Verdict } from '../../core/store.js';
 import { NonRetryableError, ResilienceError } from '../../errors.js';
+import { isThenable } from '../../options/callbacks.js';
 import { now } from '../../time/clock.js';
 import type { CircuitBreakerSettings } from './options.js';
 

@@ -1,8 +1,8 @@
 import type { Call } from '../../core/call.js';
 import { untilAborted } from '../../core/cancellation.js';
-import { isThenable } from '../../core/policy.js';
 import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Scope } from '../../core/scope/scope.js';
+import { isThenable } from '../../options/callbacks.js';
 import { nextTurn, Timer } from '../../time/clock.js';
 import type { RetryDriver, RetryLoop } from './loop.js';
 

@@ -1,9 +1,8 @@
 import { ignore } from '../../core/call.js';
-import { runHook } from '../../core/emitter.js';
-import { isThenable } from '../../core/policy.js';
 import { defaultScope } from '../../core/scope/scope.js';
 import type { Site } from '../../core/site.js';
 import { OptionsError } from '../../errors.js';
+import { isThenable, runHook } from '../../options/callbacks.js';
 import type { Callback } from '../../options/checks.js';
 import { onAbort } from '../../time/abort.js';
 import { Attempt, setUp, type AttemptContext, type RetryFunctionOptions } from './functions.js';

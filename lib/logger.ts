@@ -1,9 +1,22 @@
-import { ignore } from './call.js';
-import { runHook } from './emitter.js';
+import { runHook } from './options/callbacks.js';
 
 /** Where failures go that have no caller to reject. `console`, Nest's `Logger` and pino all fit. */
 export interface Logger {
   error(message: string): unknown;
+}
+
+let configured: Logger | false | undefined;
+
+/** The log of everything that no application has bound: the logger given to `configure`, or else the console. */
+export const defaultLogger: Logger = {
+  error: (message) =>
+    configured === undefined
+      ? console.error(`[resistor-kit] ${message}`)
+      : configured && configured.error(message),
+};
+
+export function setDefaultLogger(logger: Logger | false | undefined): void {
+  configured = logger;
 }
 
 const LONGEST_MESSAGE = 500;
@@ -13,7 +26,10 @@ const LINE_BREAKERS = /[\p{Cc}\p{Zl}\p{Zp}]/gu;
 export function logFailure(logger: Logger | false, what: string, error?: unknown): void {
   if (!logger) return;
   // There is nowhere left to report a logger's own failure, and it must not change the outcome of a call.
-  void runHook(() => logger.error(lineOf(what, error)), ignore);
+  void runHook(
+    () => logger.error(lineOf(what, error)),
+    () => {},
+  );
 }
 
 function lineOf(what: string, error: unknown): string {
