@@ -9,6 +9,7 @@ import type { DurableSettings } from './settings.js';
 
 /** The records that no process could work, oldest first. They are in Redis. */
 export interface DurableDeadLetters<Item = unknown> {
+  /** How many there are. */
   count(): Promise<number>;
   /** Each `error` is an `Error` with the `name`, `message`, `stack` and `code` of the failure. */
   list(): Promise<DeadLetter<Item>[]>;
@@ -42,7 +43,7 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
   }
 
   count(): Promise<number> {
-    return this.link.ask(async () => (await this.link.deadQueue()).getWaitingCount());
+    return this.link.ask(async () => (await this.link.deadQueue()).getPrioritizedCount());
   }
 
   async list(): Promise<DeadLetter<Item>[]> {
@@ -78,7 +79,8 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
       entries.map(({ letter, stored }) => ({
         name: 'dead',
         data: storedLetterOf(letter!, stored),
-        opts: { jobId: randomUUID() },
+        // Jobs with a priority are kept in a sorted set. From a list, each removal would scan all the others.
+        opts: { jobId: randomUUID(), priority: 1 },
       })),
     );
     const { reason, error } = entries[0]!.letter!;
@@ -106,7 +108,7 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
   /** All but the newest `spared`, oldest first. What this process cannot read is left out, and so is never removed. */
   private async find(spared = 0): Promise<Found<Item>[]> {
     const { link } = this;
-    const ids = await link.ask(async () => (await link.deadQueue()).getRanges(['wait'], spared, -1));
+    const ids = await link.ask(async () => (await link.deadQueue()).getRanges(['prioritized'], spared, -1));
     const queue = await link.deadQueue();
     const found: Found<Item>[] = [];
     const faults: unknown[] = [];
@@ -120,7 +122,8 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
         }
       }
     }
-    if (faults.length > 0) link.log(`cannot read ${faults.length} dead letters, which stay in Redis`, faults[0]);
+    if (faults.length > 0)
+      link.log(`cannot read ${faults.length} dead letters, which stay in Redis`, faults[0]);
     return found;
   }
 

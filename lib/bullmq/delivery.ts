@@ -30,7 +30,9 @@ export async function deliver(job: Job, engine: LeasedEngine, settings: DurableS
     const onEnd = (): void => void (++ended === entries.length && resolve());
     for (const stored of payload.records) {
       try {
-        entries.push(Object.assign(new LeasedEntry(decode(stored, settings.codec), stored, onEnd), { uncertain }));
+        entries.push(
+          Object.assign(new LeasedEntry(decode(stored, settings.codec), stored, onEnd), { uncertain }),
+        );
       } catch (error) {
         undecoded.push(stored);
         unreadable = { error };

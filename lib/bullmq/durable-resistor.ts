@@ -3,7 +3,7 @@ import {
   OptionsError,
   type BatchWorker,
   type Duration,
-  type EventSource,
+  type Listenable,
   type Listener,
   type PerRecordWorker,
   type RecordWorker,
@@ -15,6 +15,7 @@ import { RedisDeadLetters, type DurableDeadLetters } from './dead-letters.js';
 import { LeasedEngine } from './leased-engine.js';
 import { Link } from './link.js';
 import type { DurableResistorOptions, ProducerOptions } from './options.js';
+import { outlastingTheStore } from './outlast.js';
 import { Producer } from './producer.js';
 import { Progress } from './progress.js';
 import { readSettings } from './settings.js';
@@ -23,7 +24,7 @@ import { readSettings } from './settings.js';
  * A Resistor whose records are kept in Redis, through BullMQ, until a worker in any process has done them.
  * Delivery is at least once, so the worker must be idempotent. Events tell of this process alone.
  */
-export class DurableResistor<Item = unknown> implements EventSource<ResistorEvents<Item>> {
+export class DurableResistor<Item = unknown> implements Listenable<ResistorEvents<Item>> {
   private readonly engine: LeasedEngine;
   private readonly link: Link;
   private readonly producer: Producer;
@@ -52,8 +53,13 @@ export class DurableResistor<Item = unknown> implements EventSource<ResistorEven
     option.text(name, 'DurableResistor: the name');
     const work = worker === undefined ? undefined : option.callback(worker, `${name}: the worker`);
     const settings = readSettings(name, options, !!work);
+    const { local } = settings;
+    // A close does not wait for the store to return: the records go back.
+    const strategy =
+      local.strategy && outlastingTheStore(local.strategy, () => engine.isClosed && engine.clear());
     // With no worker the engine gets no record, and serves for the name, the scope and the events.
-    const engine = (this.engine = new LeasedEngine(name, defaultScope, work!, settings.local));
+    const engine: LeasedEngine = new LeasedEngine(name, defaultScope, work!, { ...local, strategy });
+    this.engine = engine;
     const link = (this.link = detached(() => new Link(engine, settings)));
     this.producer = new Producer(engine, link, settings);
     this.letters = new RedisDeadLetters(engine, link, settings);
@@ -74,13 +80,16 @@ export class DurableResistor<Item = unknown> implements EventSource<ResistorEven
    * with `TimeoutError` after `redisTimeout`, and with `OptionsError` for a record that JSON would change.
    */
   async push(record: Item): Promise<void> {
-    this.engine.prepare();
+    // Without a compiler to object, a second record would vanish.
+    if (arguments.length > 1)
+      throw new OptionsError(`${this.engine.name}: push takes one record: for more, use pushAll`);
+    this.prepare();
     await this.producer.push(record);
   }
 
   /** Pushes a collection or a stream, no faster than Redis takes it, and gives the number of records. */
   async pushAll(records: Iterable<Item> | AsyncIterable<Item>): Promise<number> {
-    this.engine.prepare();
+    this.prepare();
     return this.producer.pushAll(records);
   }
 
@@ -135,14 +144,23 @@ export class DurableResistor<Item = unknown> implements EventSource<ResistorEven
     return this.close();
   }
 
-  on<Type extends keyof ResistorEvents>(type: Type, listener: Listener<ResistorEvents<Item>[Type]>): () => void {
+  /** Listens to this process's events. Gives the function that stops it. */
+  on<Type extends keyof ResistorEvents>(
+    type: Type,
+    listener: Listener<ResistorEvents<Item>[Type]>,
+  ): () => void {
     return this.events.on(type, listener);
   }
 
-  once<Type extends keyof ResistorEvents>(type: Type, listener: Listener<ResistorEvents<Item>[Type]>): () => void {
+  /** As `on`, for the next event alone. */
+  once<Type extends keyof ResistorEvents>(
+    type: Type,
+    listener: Listener<ResistorEvents<Item>[Type]>,
+  ): () => void {
     return this.events.once(type, listener);
   }
 
+  /** Removes a listener. */
   off<Type extends keyof ResistorEvents>(type: Type, listener: Listener<ResistorEvents<Item>[Type]>): void {
     this.events.off(type, listener);
   }
@@ -153,8 +171,14 @@ export class DurableResistor<Item = unknown> implements EventSource<ResistorEven
     this.consumer?.start();
   }
 
-  private get events(): EventSource<ResistorEvents<Item>> {
-    return this.engine.ledger.events as EventSource<ResistorEvents<Item>>;
+  private get events(): Listenable<ResistorEvents<Item>> {
+    return this.engine.ledger.events as Listenable<ResistorEvents<Item>>;
+  }
+
+  /** Throws if the options do not fit the scope. If they did not before, the consumer starts now. */
+  private prepare(): void {
+    this.engine.prepare();
+    this.consumer?.start();
   }
 
   private async shutDown(timeout: number): Promise<void> {

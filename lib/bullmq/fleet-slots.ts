@@ -21,9 +21,9 @@ export class FleetSlots implements Strategy {
     return this.slotsIn(turn.scope, turn.call.name).execute(turn.call, paced);
   }
 
-  check(scope: Scope, name: string): void {
+  check(scope: Scope, name: string, threadId: number | undefined): void {
     this.slotsIn(scope, name);
-    this.limiter?.check?.(scope, name);
+    this.limiter?.check?.(scope, name, threadId);
   }
 
   private slotsIn(scope: Scope, name: string): Policy {

@@ -63,7 +63,9 @@ export function encode(record: unknown, codec: Codec<unknown> | undefined, name:
   const value = codec ? codec.encode(record) : record;
   const flaw = flawOf(value);
   if (!flaw) return copyOf(value);
-  const [subject, fix] = codec ? ['codec.encode(record)', 'encode it too'] : ['record', 'convert it, or give a codec'];
+  const [subject, fix] = codec
+    ? ['codec.encode(record)', 'encode it too']
+    : ['record', 'convert it, or give a codec'];
   throw new OptionsError(`${name}: ${subject}${flaw.path} is ${flaw.what}, which JSON would change: ${fix}`);
 }
 

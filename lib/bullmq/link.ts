@@ -15,28 +15,37 @@ interface Question {
   fail(error: unknown): void;
 }
 
+/** What BullMQ 6 calls a queue's backend, and BullMQ 5 its connection. */
+type Transport = Pick<ReturnType<Queue['getBackend']>, 'client' | 'close' | 'on'>;
+
 /** The connection to one name's queues. It bounds every wait for Redis, and tells when Redis goes and comes. */
 export class Link {
   readonly names: ReturnType<typeof namesOf>;
   readonly queue: Queue;
 
+  private readonly transport: Transport;
   private dead: Promise<Queue> | undefined = undefined;
   /** Held here and not in the client's offline queue, which would send them after their callers were told no. */
   private readonly unsent = new Set<Question>();
   private isConnected = false;
   private isClosed = false;
   private outage: { error: unknown } | undefined = undefined;
+  private readonly lastLogged = new Map<string, string>();
 
   constructor(
     private readonly owner: Owner,
     private readonly settings: DurableSettings,
   ) {
     this.names = namesOf(settings.prefix, owner.name);
-    this.queue = new Queue(this.names.records, { connection: settings.connection, prefix: this.names.prefix });
+    this.queue = new Queue(this.names.records, {
+      connection: settings.connection,
+      prefix: this.names.prefix,
+    });
     this.queue.on('error', (error) => this.down(error));
-    const backend = this.queue.getBackend();
-    backend.on('close', () => (this.isConnected = false));
-    backend.on('ready', () => this.connected());
+    this.transport =
+      this.queue.getBackend?.() ?? (this.queue as unknown as { connection: Transport }).connection;
+    this.transport.on('close', () => (this.isConnected = false));
+    this.transport.on('ready', () => this.connected());
     // A client of the user's may have been ready all along. A failure arrives as an error event.
     this.queue.waitUntilReady().then(
       () => this.connected(),
@@ -46,8 +55,12 @@ export class Link {
 
   /** The queue of dead letters, on the same connection. It has no worker. */
   deadQueue(): Promise<Queue> {
-    this.dead ??= this.queue.getBackend().client.then((connection) => {
-      const queue = new Queue(this.names.dead, { connection, prefix: this.names.prefix, skipVersionCheck: true });
+    this.dead ??= this.transport.client.then((connection) => {
+      const queue = new Queue(this.names.dead, {
+        connection,
+        prefix: this.names.prefix,
+        skipVersionCheck: true,
+      });
       return queue.on('error', (error) => this.down(error));
     });
     return this.dead;
@@ -67,7 +80,9 @@ export class Link {
         reject(error);
       };
       const question = { send: () => void request().then(succeed, fail), fail };
-      const timer = new Timer(this.settings.redisTimeout, () => fail(this.timedOut(!this.unsent.delete(question))));
+      const timer = new Timer(this.settings.redisTimeout, () =>
+        fail(this.timedOut(!this.unsent.delete(question))),
+      );
       if (this.isConnected) question.send();
       else this.unsent.add(question);
     });
@@ -77,7 +92,14 @@ export class Link {
   complain(error: unknown): void {
     if (isNetworkError(error)) {
       if (!this.isConnected) this.down(error);
-    } else if (!this.isClosed) this.log('BullMQ reported an error', error);
+    } else if (!this.isClosed) this.logOnce('BullMQ reported an error', error);
+  }
+
+  /** For a failure that comes round again and again. */
+  logOnce(what: string, error: unknown): void {
+    const message = error instanceof Error ? error.message : '';
+    if (this.lastLogged.get(what) !== message) this.log(what, error);
+    this.lastLogged.set(what, message);
   }
 
   log(what: string, error?: unknown): void {
@@ -90,7 +112,7 @@ export class Link {
     for (const question of this.unsent) question.fail(this.closedError());
     this.unsent.clear();
     void this.dead?.then((queue) => queue.close()).catch(() => undefined);
-    await this.queue.getBackend().close(true);
+    await this.transport.close(true);
   }
 
   private connected(): void {
@@ -105,7 +127,10 @@ export class Link {
     const what = wasSent
       ? `did not answer within ${timeout} ms, and may yet do what was asked`
       : `could not be reached within ${timeout} ms, so nothing was sent`;
-    const error = new TimeoutError(`${this.owner.name}: Redis ${what}`, { timeout, cause: this.outage?.error });
+    const error = new TimeoutError(`${this.owner.name}: Redis ${what}`, {
+      timeout,
+      cause: this.outage?.error,
+    });
     this.down(error);
     return error;
   }
@@ -121,6 +146,7 @@ export class Link {
   private up(): void {
     if (!this.outage) return;
     this.outage = undefined;
+    this.lastLogged.clear();
     this.owner.scope.emit('store.up', this.owner.name, {});
   }
 

@@ -111,6 +111,8 @@ export class Producer {
     const { name } = this.owner;
     const weight = option.number(0)(weigh(record), `${name}: buffer.weigh's result`);
     if (weight <= maxWeight) return;
-    throw new OptionsError(`${name}: the record weighs ${weight}, more than the buffer.maxWeight of ${maxWeight}`);
+    throw new OptionsError(
+      `${name}: the record weighs ${weight}, more than the buffer.maxWeight of ${maxWeight}`,
+    );
   }
 }

@@ -21,11 +21,14 @@ export class Progress {
 
   emptied(): Promise<void> {
     const { link } = this;
-    return this.until(async () => (await link.ask(() => link.queue.getJobCountByTypes('wait', 'active'))) === 0);
+    return this.until(
+      async () => (await link.ask(() => link.queue.getJobCountByTypes('wait', 'active'))) === 0,
+    );
   }
 
   async presentOnesEnded(): Promise<void> {
-    const origins = async (): Promise<string[]> => (await this.jobsIn(['wait', 'active'])).map((job) => job.origin);
+    const origins = async (): Promise<string[]> =>
+      (await this.jobsIn(['wait', 'active'])).map((job) => job.origin);
     const present = new Set(await origins());
     await this.until(async () => !(await origins()).some((origin) => present.has(origin)));
   }

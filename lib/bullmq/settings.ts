@@ -71,7 +71,9 @@ export function readSettings(name: string, options: unknown, hasWorker: boolean)
     local: {
       ...local,
       threads: Math.min(local.threads, concurrency ?? Infinity),
-      strategy: concurrency ? new FleetSlots(concurrency, `${prefix}:${name}`, local.strategy) : local.strategy,
+      strategy: concurrency
+        ? new FleetSlots(concurrency, `${prefix}:${name}`, local.strategy)
+        : local.strategy,
       deadLetterLimit: layer.deadLetters?.limit ?? Infinity,
       sink: undefined,
     },
@@ -81,7 +83,9 @@ export function readSettings(name: string, options: unknown, hasWorker: boolean)
 
 function refuseUnusable(given: { name?: string; overflow?: string }, path: string, hasWorker: boolean): void {
   if (given.name !== undefined) {
-    throw new OptionsError(`${path} name has no meaning here, because the first argument is the name: remove it`);
+    throw new OptionsError(
+      `${path} name has no meaning here, because the first argument is the name: remove it`,
+    );
   }
   if (given.overflow === 'drop-oldest') {
     throw invalid(`${path} overflow`, "'reject'", given.overflow, 'use maxAge to shed old records');
@@ -104,17 +108,21 @@ function readConnection(value: unknown, path: string, hasWorker: boolean): Conne
     throw new OptionsError(`${path} has a keyPrefix, which BullMQ cannot work with: use the prefix option`);
   }
   if (hasWorker && options.maxRetriesPerRequest) {
-    throw new OptionsError(`${path} must have maxRetriesPerRequest: null, so that a consumer outlasts an outage`);
+    throw new OptionsError(
+      `${path} must have maxRetriesPerRequest: null, so that a consumer outlasts an outage`,
+    );
   }
   if (isClient) return connection;
   // BullMQ's own pause between reconnections grows to 20 s, in which every push would fail.
   const retryStrategy = (attempt: number): number => Math.min(attempt * 100, 1000);
-  return { maxRetriesPerRequest: null, retryStrategy, ...connection };
+  // By default ioredis holds the process open for 2 s after a close, if Redis does not answer.
+  return { maxRetriesPerRequest: null, retryStrategy, disconnectTimeout: 100, ...connection };
 }
 
 function readCodec(value: unknown, path: string): Codec<unknown> {
   const codec = value as Partial<Codec<unknown>> | null;
-  if (typeof codec?.encode === 'function' && typeof codec.decode === 'function') return codec as Codec<unknown>;
+  if (typeof codec?.encode === 'function' && typeof codec.decode === 'function')
+    return codec as Codec<unknown>;
   throw invalid(path, 'an object with encode and decode', value);
 }
 
