@@ -1,10 +1,10 @@
-import type { EventSource } from './core/emitter.js';
+import type { Listenable } from './core/emitter.js';
 import type { ResilienceEvents } from './core/events.js';
 import { defaultScope } from './core/scope/scope.js';
 import { SCOPE_SCHEMA } from './core/scope/settings.js';
 import type { Snapshot } from './core/scope/snapshot.js';
 import type { Store } from './core/store.js';
-import { setDefaultLogger, type Logger } from './logger.js';
+import { setDefaultLogger, type FailureLogger } from './logger.js';
 import { readOptions } from './options/schema.js';
 import type { StackSections } from './policies/sections.js';
 import type { BatchedOptions } from './resistor/batched.js';
@@ -25,7 +25,7 @@ export interface ScopeOptions {
   /** Makes every retry wait zero, for tests. */
   skipDelays?: boolean | string;
   /** Where failures go that have no caller to reject, or `false` for nowhere. Default: the console. */
-  logger?: Logger | false;
+  logger?: FailureLogger | false;
 }
 
 /**
@@ -39,7 +39,7 @@ export function configure(options?: ScopeOptions): void {
 }
 
 /** The events of everything that no Nest application has made. */
-export const events: EventSource<ResilienceEvents> = /* @__PURE__ */ (() => defaultScope.events)();
+export const events: Listenable<ResilienceEvents> = /* @__PURE__ */ (() => defaultScope.events)();
 
 /** The circuits, queues and Resistors of everything that no Nest application has made. */
 export function snapshot(): Snapshot {

@@ -10,9 +10,10 @@ export {
   TimeoutError,
 } from './errors.js';
 
+export type { Check } from './options/checks.js';
 export { parseDuration, type Duration } from './options/duration.js';
 
-export type { Logger } from './logger.js';
+export type { FailureLogger } from './logger.js';
 
 export { delay, type Delay } from './time/delay.js';
 export type { PollOptions } from './time/poll.js';
@@ -23,12 +24,12 @@ export { isConnectionErrorMessage, isNetworkError } from './classify/network.js'
 export { retryAfterOf } from './classify/retry-after.js';
 export { statusOf } from './classify/status.js';
 export { isRateLimitError, isServerError, isTransientError } from './classify/transient.js';
-export type { ErrorCondition, ErrorMatcher } from './classify/matcher.js';
+export type { ErrorMatcher } from './classify/matcher.js';
 
 export type { Call } from './core/call.js';
 export { controls, type Controls } from './core/controls.js';
-export { definePolicy, option, type DecoratorOptions, type PolicyFactory } from './core/define-policy.js';
-export type { EventSource, Listener } from './core/emitter.js';
+export { definePolicy, option, type PolicyFactory } from './core/define-policy.js';
+export type { Listenable, Listener } from './core/emitter.js';
 export type { EventDetails, ResilienceEvent, ResilienceEvents } from './core/events.js';
 export type { PolicyDecorator, Waitable } from './core/method/decorator.js';
 export { Signal } from './core/method/signal.js';
@@ -43,7 +44,7 @@ export type {
   ResistorSnapshot,
   Snapshot,
 } from './core/scope/snapshot.js';
-export type { Site, StateOptions } from './core/site.js';
+export type { Site } from './core/site.js';
 export type { Store } from './core/store.js';
 
 export { Backoff, type BackoffOptions } from './backoff/backoff.js';
@@ -55,7 +56,7 @@ export type { CircuitBreakerOptions } from './policies/circuit-breaker/options.j
 export { Coalesce, type CoalesceOptions } from './policies/coalesce/coalesce.js';
 export { Debounce } from './policies/debounce/debounce.js';
 export type { DebounceOptions } from './policies/debounce/options.js';
-export { Fallback, type FallbackOptions } from './policies/fallback/fallback.js';
+export { Fallback, type FallbackFunction, type FallbackOptions } from './policies/fallback/fallback.js';
 export { Hedge, type HedgeOptions } from './policies/hedge/hedge.js';
 export {
   retry,
@@ -64,7 +65,7 @@ export {
   type RetryFunctionOptions,
   type RetryOutcome,
 } from './policies/retry/functions.js';
-export type { RetryOptions } from './policies/retry/options.js';
+export type { RetryHook, RetryOptions } from './policies/retry/options.js';
 export {
   WithBackoff,
   WithConnectionErrorMessageBackoff,
@@ -74,6 +75,7 @@ export {
   withConnectionErrorMessageBackoff,
   withInternalServerErrorBackoff,
   withNetworkBackoff,
+  type PresetFunction,
   type PresetOptions,
 } from './policies/retry/presets.js';
 export { Retry } from './policies/retry/retry.js';
@@ -84,13 +86,13 @@ export { Timeout, type TimeoutOptions } from './policies/timeout/timeout.js';
 export { UsePolicy } from './policies/use-policy.js';
 
 export { createFetch, type ResilientFetch, type ResilientRequestInit } from './fetch/create-fetch.js';
-export type { FetchFallback, FetchOptions, FetchOverrides } from './fetch/options.js';
+export type { FetchOptions, FetchOverrides } from './fetch/options.js';
 export { ResponseError } from './fetch/response-error.js';
 
 export { configure, events, snapshot, type PolicySections, type ScopeOptions } from './configure.js';
 
 export type { ResistorAnalytics } from './resistor/analytics.js';
-export { Batched, type BatchedOptions } from './resistor/batched.js';
+export { Batched, type BatchedDecorator, type BatchedOptions } from './resistor/batched.js';
 export type { DeadLetter, DeadLetters } from './resistor/dead-letters.js';
 export type { ResistorEvents } from './resistor/events.js';
 export type {
@@ -102,7 +104,12 @@ export type {
   ResistorOptions,
   WorkerContext,
 } from './resistor/options.js';
-export { processAll, type ProcessOptions, type ProcessResult } from './resistor/process-all.js';
+export {
+  processAll,
+  type ProcessOptions,
+  type ProcessProgress,
+  type ProcessResult,
+} from './resistor/process-all.js';
 export { Resistor, threadIt } from './resistor/resistor.js';
 export {
   IntervalStrategy,

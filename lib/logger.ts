@@ -1,21 +1,22 @@
 import { runHook } from './options/callbacks.js';
 
 /** Where failures go that have no caller to reject. `console`, Nest's `Logger` and pino all fit. */
-export interface Logger {
+export interface FailureLogger {
+  /** Writes one line. */
   error(message: string): unknown;
 }
 
-let configured: Logger | false | undefined;
+let configured: FailureLogger | false | undefined;
 
 /** The log of everything that no application has bound: the logger given to `configure`, or else the console. */
-export const defaultLogger: Logger = {
+export const defaultLogger: FailureLogger = {
   error: (message) =>
     configured === undefined
       ? console.error(`[resistor-kit] ${message}`)
       : configured && configured.error(message),
 };
 
-export function setDefaultLogger(logger: Logger | false | undefined): void {
+export function setDefaultLogger(logger: FailureLogger | false | undefined): void {
   configured = logger;
 }
 
@@ -23,7 +24,7 @@ const LONGEST_MESSAGE = 500;
 const LINE_BREAKERS = /[\p{Cc}\p{Zl}\p{Zp}]/gu;
 
 /** Writes one line: what went wrong, and the error's message. Control characters are escaped. */
-export function logFailure(logger: Logger | false, what: string, error?: unknown): void {
+export function logFailure(logger: FailureLogger | false, what: string, error?: unknown): void {
   if (!logger) return;
   // There is nowhere left to report a logger's own failure, and it must not change the outcome of a call.
   void runHook(

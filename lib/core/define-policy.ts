@@ -21,15 +21,27 @@ export type PolicyFactory<Options, Shorthand = never> = (
   options?: (Options & DecoratorOptions) | Shorthand,
 ) => PolicyDecorator;
 
-/** An interface, because the compiler infers no setting from a generic call that gives a plain function type. */
-export interface WordCheck<Word> {
-  (value: unknown, path: string): Word;
-}
-
-const word: <const Word extends string>(words: readonly Word[]) => WordCheck<Word> = oneOf;
-
+// The type is written out so that a user's declaration files can name every part of it.
 /** Checks for the options of your own policy. Numbers and booleans are also read from text. */
-export const option = { boolean, callback, duration, number, oneOf: word, text, wholeNumber };
+export const option: {
+  /** True or false. */
+  boolean: Check<boolean>;
+  /** A function. */
+  callback: Check<(this: unknown, ...args: readonly unknown[]) => unknown>;
+  /** A duration, which it gives in milliseconds. */
+  duration: Check<number>;
+  /** A number from `least` to `most`. */
+  number: (least: number, most?: number) => Check<number>;
+  // More than a `Check`, because the compiler infers no setting from a generic call that gives a plain function.
+  /** One of these words. */
+  oneOf: <const Word extends string>(
+    words: readonly Word[],
+  ) => Check<Word> & { readonly words?: readonly Word[] };
+  /** Text that is not empty. */
+  text: Check<string>;
+  /** A whole number from `least` to `most`. */
+  wholeNumber: (least: number, most?: number) => Check<number>;
+} = { boolean, callback, duration, number, oneOf, text, wholeNumber };
 
 const COMMON_OPTIONS = ['policy', 'returns'];
 

@@ -5,7 +5,7 @@ import { callback, oneOf, text } from '../options/checks.js';
 export type Listener<Event> = (event: Event) => unknown;
 
 /** Typed events to subscribe to. */
-export interface EventSource<Events> {
+export interface Listenable<Events> {
   /** Subscribes, and gives the function that unsubscribes. */
   on<Type extends keyof Events>(type: Type, listener: Listener<Events[Type]>): () => void;
   /** Subscribes to the next such event alone, and gives the function that unsubscribes. */
@@ -23,7 +23,7 @@ interface Subscription {
 const EVERY_TYPE = Symbol();
 
 /** Calls listeners in the order that they subscribed, and keeps their failures from the code that emits. */
-export class Emitter<Events> implements EventSource<Events> {
+export class Emitter<Events> implements Listenable<Events> {
   /** The lists are replaced and never changed, so that a listener can subscribe or leave during an event. */
   private readonly subscriptions = new Map<PropertyKey, readonly Subscription[]>();
 

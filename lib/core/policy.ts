@@ -6,6 +6,7 @@ export type Next = (call: Call) => Promise<unknown>;
 
 /** Decides when, and how often, a call goes on to `next`. */
 export interface Policy {
+  /** Handles one call. Whatever the promise gives or throws goes to the policy above, or to the caller. */
   execute(call: Call, next: Next): Promise<unknown>;
 }
 

@@ -1,6 +1,6 @@
 export * from '../index.js';
 
-export { OnRetryEvent, type ListenerDecorator } from './on-retry-event.js';
+export { OnRetryEvent } from './on-retry-event.js';
 export type {
   RetryModuleAsyncOptions,
   RetryModuleOptions,

@@ -32,6 +32,7 @@ export interface RetryModuleRootOptions extends RetryModuleOptions {
 
 /** A class that makes the options, for `useClass` and `useExisting`. */
 export interface RetryOptionsFactory {
+  /** Called once, while the application boots. */
   createRetryOptions(): RetryModuleOptions | Promise<RetryModuleOptions>;
 }
 

@@ -18,8 +18,11 @@ import { SCOPE, SETTINGS } from './tokens.js';
 
 /** What `ResistorService.add` takes: a `Resistor`, a `DurableResistor`, or a queue of your own. */
 export interface ManagedResistor {
+  /** Sends what waits for its batch to fill. */
   flush(): Promise<unknown>;
+  /** Resolves when nothing waits or runs. */
   drain(): Promise<unknown>;
+  /** Stops taking records, and ends within `timeout` milliseconds. */
   close(options: { timeout: number }): Promise<unknown>;
 }
 

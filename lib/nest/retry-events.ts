@@ -1,16 +1,16 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Observable } from 'rxjs';
-import type { EventSource, Listener, ResilienceEvent, ResilienceEvents } from '../index.js';
+import type { Listenable, Listener, ResilienceEvent, ResilienceEvents } from '../index.js';
 import { Scope } from '../internal.js';
 import { SCOPE } from './tokens.js';
 
 /** The events of the application's decorators, Resistors and `RetryService`. */
 @Injectable()
-export class RetryEvents implements EventSource<ResilienceEvents> {
+export class RetryEvents implements Listenable<ResilienceEvents> {
   /** Every event from the moment of subscribing. */
   readonly events$: Observable<ResilienceEvent>;
 
-  private readonly source: EventSource<ResilienceEvents>;
+  private readonly source: Listenable<ResilienceEvents>;
 
   /** @internal */
   constructor(@Inject(SCOPE) scope: Scope) {

@@ -1,1 +1,1 @@
-export { instrument, type InstrumentOptions, type SnapshotSource } from './instrument.js';
+export { instrument, type InstrumentOptions } from './instrument.js';

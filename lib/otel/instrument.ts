@@ -1,5 +1,5 @@
 import { diag, metrics, type Attributes, type MeterProvider } from '@opentelemetry/api';
-import type { EventSource, ResilienceEvent, ResilienceEvents, Snapshot } from '../index.js';
+import type { Listenable, ResilienceEvent, ResilienceEvents, Snapshot } from '../index.js';
 import { invalid, isRecord, readOptions, type Schema } from '../internal.js';
 import { eventRecorder } from './event-metrics.js';
 import { observeState } from './gauges.js';
@@ -40,7 +40,7 @@ const SCHEMA: Schema<InstrumentOptions> = {
  * and `snapshot`, or Nest's `RetryEvents` and `RetryService`. Gives the function that undoes it.
  */
 export function instrument(
-  events: EventSource<ResilienceEvents>,
+  events: Listenable<ResilienceEvents>,
   snapshot: SnapshotSource,
   options?: InstrumentOptions,
 ): () => void {

@@ -3,11 +3,15 @@ export type DeathReason = 'failed' | 'expired' | 'overflow' | 'shutdown';
 
 /** A record that could not be worked. */
 export interface DeadLetter<Item = unknown> {
+  /** The record, as it was pushed. */
   readonly record: Item;
+  /** Its last failure, or the error of ours that stands for `reason`. */
   readonly error: unknown;
   /** How many worker calls it was in. */
   readonly attempts: number;
+  /** When it was given up on. */
   readonly failedAt: Date;
+  /** Why it was given up on. */
   readonly reason: DeathReason;
   /** Whether a worker may have done the work all the same, because it was cut off or its answer made no sense. */
   readonly uncertain: boolean;
@@ -15,7 +19,9 @@ export interface DeadLetter<Item = unknown> {
 
 /** The records that a Resistor could not work, oldest first. */
 export interface DeadLetters<Item = unknown> {
+  /** How many are held. */
   readonly size: number;
+  /** Gives them all, and keeps them. */
   list(): DeadLetter<Item>[];
   /** Pushes records again, all or those that `filter` picks, and gives their number. What finds no room stays. */
   replay(filter?: (letter: DeadLetter<Item>) => unknown): number;

@@ -30,7 +30,9 @@ export interface ProcessOptions<Item = unknown> extends Omit<
 
 /** What became of a collection. Both lists are in the order of the input. */
 export interface ProcessResult<Item, Worker> {
+  /** The items that were worked. */
   succeeded: Item[];
+  /** The others, each with its last failure. */
   failed: { item: Item; error: unknown; attempts: number }[];
   /** `elapsed` is in milliseconds. */
   stats: { total: number; succeeded: number; failed: number; elapsed: number };

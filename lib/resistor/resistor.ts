@@ -1,4 +1,4 @@
-import type { EventSource, Listener } from '../core/emitter.js';
+import type { Listenable, Listener } from '../core/emitter.js';
 import { defaultScope, type Scope } from '../core/scope/scope.js';
 import { OptionsError } from '../errors.js';
 import { boolean, callback } from '../options/checks.js';
@@ -34,7 +34,7 @@ const NO_WAIT = /* @__PURE__ */ Promise.resolve();
  * Turns single records into bounded, throttled batches for a worker. Every record that it accepts ends exactly once:
  * it succeeds, is dead-lettered, rejects its `submit`, or is returned by `clear`. Records are held in memory.
  */
-export class Resistor<Item = unknown, Result = void> implements EventSource<ResistorEvents<Item>> {
+export class Resistor<Item = unknown, Result = void> implements Listenable<ResistorEvents<Item>> {
   /** @internal */
   readonly engine: Engine<Item>;
 
@@ -163,6 +163,7 @@ export class Resistor<Item = unknown, Result = void> implements EventSource<Resi
     return this.close();
   }
 
+  /** Subscribes, and gives the function that unsubscribes. */
   on<Type extends keyof ResistorEvents>(
     type: Type,
     listener: Listener<ResistorEvents<Item>[Type]>,
@@ -170,6 +171,7 @@ export class Resistor<Item = unknown, Result = void> implements EventSource<Resi
     return this.engine.ledger.events.on(type, listener);
   }
 
+  /** Subscribes to the next such event alone. */
   once<Type extends keyof ResistorEvents>(
     type: Type,
     listener: Listener<ResistorEvents<Item>[Type]>,
@@ -177,6 +179,7 @@ export class Resistor<Item = unknown, Result = void> implements EventSource<Resi
     return this.engine.ledger.events.once(type, listener);
   }
 
+  /** Unsubscribes a listener given to `on` or `once`. */
   off<Type extends keyof ResistorEvents>(type: Type, listener: Listener<ResistorEvents<Item>[Type]>): void {
     this.engine.ledger.events.off(type, listener);
   }

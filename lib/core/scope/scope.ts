@@ -1,5 +1,5 @@
 import type { ResilienceError } from '../../errors.js';
-import { defaultLogger, logFailure, type Logger } from '../../logger.js';
+import { defaultLogger, logFailure, type FailureLogger } from '../../logger.js';
 import { Emitter } from '../emitter.js';
 import type { EventDetails, ResilienceEvents } from '../events.js';
 import { WeakList } from '../weak-list.js';
@@ -17,7 +17,7 @@ export class Scope {
 
   /** Without `settings`, the built-in options apply and any policy name passes until `configure` is called. */
   constructor(
-    private readonly logger: Logger,
+    private readonly logger: FailureLogger,
     settings?: ScopeSettings,
   ) {
     this.setup = new Setup(settings ?? {}, !settings);

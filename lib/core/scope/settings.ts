@@ -1,4 +1,4 @@
-import type { Logger } from '../../logger.js';
+import type { FailureLogger } from '../../logger.js';
 import { boolean, orOff } from '../../options/checks.js';
 import { invalid } from '../../options/invalid.js';
 import { isRecord, pathOf, type Schema } from '../../options/schema.js';
@@ -11,7 +11,7 @@ export interface ScopeSettings {
   policies?: ReadonlyMap<string, Sections>;
   store?: Store;
   skipDelays?: boolean;
-  logger?: Logger | false;
+  logger?: FailureLogger | false;
 }
 
 export const SCOPE_SCHEMA: Schema<ScopeSettings> = {
@@ -28,7 +28,7 @@ function readPolicies(value: unknown, path: string): ReadonlyMap<string, Section
   return new Map(named.map(([name, sections]) => [name, readSections(sections, pathOf(path, name))]));
 }
 
-function readLogger(value: unknown, path: string): Logger {
-  if (typeof (value as Partial<Logger> | null)?.error === 'function') return value as Logger;
+function readLogger(value: unknown, path: string): FailureLogger {
+  if (typeof (value as Partial<FailureLogger> | null)?.error === 'function') return value as FailureLogger;
   throw invalid(path, 'an object with an error method, or false', value);
 }
