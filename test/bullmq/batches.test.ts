@@ -162,7 +162,10 @@ describeWithRedis('DurableResistor', () => {
     await producer.pushAll(range(50));
     const running = gate();
     const seen: number[] = [];
-    const consumer = open((batch) => (seen.push(...batch), running.opened), { threads: 1, buffer: { size: 10 } });
+    const consumer = open((batch) => (seen.push(...batch), running.opened), {
+      threads: 1,
+      buffer: { size: 10 },
+    });
     await until(() => seen.length > 0);
     const pushed = consumer.push(50);
     const closing = consumer.close();

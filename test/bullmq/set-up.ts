@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, afterEach, beforeAll, beforeEach } from '@jest/globals';
 import { Queue } from 'bullmq';
+import { Redis } from 'ioredis';
 import { configure, delay } from 'resistor-kit';
 import { DurableResistor } from 'resistor-kit/bullmq';
 import { startRedis, type RedisOptions, type RedisServer } from '../support/redis.js';
@@ -38,6 +39,15 @@ export function useRedis(options?: RedisOptions) {
       const queue = new Queue(`{${world.name}}${suffix}`, { connection, prefix: 'resistor-kit:v1' });
       opened.push(() => queue.close());
       return queue;
+    },
+    /** A plain client, which bears an outage in silence. */
+    client(server?: RedisServer): Redis {
+      const client = new Redis((server ?? world.redis).url, { maxRetriesPerRequest: null }).on(
+        'error',
+        () => {},
+      );
+      world.afterwards(async () => client.disconnect());
+      return client;
     },
     afterwards: (cleanUp: () => Promise<unknown>) => opened.unshift(cleanUp),
   };
