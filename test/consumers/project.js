@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { cpSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { delimiter, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { manifest, root } from '../../scripts/entries.js';
 
@@ -25,8 +25,9 @@ export function ours(...names) {
 
 let packing;
 
-/** The path of the tarball, which is built and packed once. */
-export function tarball() {
+/** The path of the tarball, which is built and packed once unless TARBALL names one. */
+export async function tarball() {
+  if (process.env.TARBALL) return resolve(process.env.TARBALL);
   packing ??= execute('npm', ['pack', '--pack-destination', workspace], root, PATH).then(() =>
     join(workspace, `${manifest.name}-${manifest.version}.tgz`),
   );

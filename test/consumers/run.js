@@ -3,6 +3,7 @@
 //   npm run test:consumers                    every cell
 //   npm run test:consumers -- nest10 browser  the cells whose names contain one of these words
 //   KEEP=1 npm run test:consumers -- git      keeps the projects, and says where they are
+//   TARBALL=x.tgz npm run test:consumers      tries that tarball, and packs none
 import { after, test } from 'node:test';
 import { adapterCells } from './cells/adapters.js';
 import { bundleCells } from './cells/bundles.js';
@@ -11,7 +12,13 @@ import { packageCells } from './cells/package.js';
 import { plainCells } from './cells/plain.js';
 import { Project, removeProjects } from './project.js';
 
-const cells = Object.entries({ ...packageCells, ...plainCells, ...bundleCells, ...adapterCells, ...nestCells });
+const cells = Object.entries({
+  ...packageCells,
+  ...plainCells,
+  ...bundleCells,
+  ...adapterCells,
+  ...nestCells,
+});
 
 const words = process.argv.slice(2);
 const unknown = words.find((word) => !cells.some(([name]) => name.includes(word)));

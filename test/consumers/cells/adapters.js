@@ -11,7 +11,9 @@ async function startRedis(project, context) {
   const { port } = probe.address();
   await once(probe.close(), 'close');
 
-  const server = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', ''], { cwd: project.folder });
+  const server = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', ''], {
+    cwd: project.folder,
+  });
   context.after(() => server.kill('SIGKILL'));
   await new Promise((resolve, reject) => {
     let log = '';
@@ -26,7 +28,9 @@ async function usesAdapters(project, context, node, peers) {
   await project.useNode(node);
   project.copy('adapters');
   const url = await startRedis(project, context);
-  project.write('tsconfig.json', { compilerOptions: { strict: true, target: 'ES2022', module: 'NodeNext', types: ['node'] } });
+  project.write('tsconfig.json', {
+    compilerOptions: { strict: true, target: 'ES2022', module: 'NodeNext', types: ['node'] },
+  });
 
   for (const [type, loader] of Object.entries({ commonjs: 'require', module: 'import' })) {
     project.write('src/package.json', { type });
@@ -38,14 +42,19 @@ async function usesAdapters(project, context, node, peers) {
 /** resistor-kit/redis, /bullmq and /otel, each from `require` and from `import`. */
 export const adapterCells = {
   'adapters-current-node24': (project, context) =>
-    usesAdapters(project, context, 24, ours('bullmq', 'ioredis', 'redis', '@opentelemetry/api', '@opentelemetry/sdk-metrics')),
+    usesAdapters(
+      project,
+      context,
+      24,
+      ours('bullmq', 'ioredis', 'redis', '@opentelemetry/api', '@opentelemetry/sdk-metrics'),
+    ),
 
   'adapters-previous-node20': (project, context) =>
     usesAdapters(project, context, 20, {
       bullmq: '^5',
       ioredis: '^5',
       redis: '^5',
-      '@opentelemetry/api': '~1.4',
+      '@opentelemetry/api': '1.9.0',
       '@opentelemetry/sdk-metrics': '^1.30',
     }),
 };

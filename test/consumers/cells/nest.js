@@ -62,9 +62,13 @@ const SWC = {
   },
 };
 
-/** Each has the packages that it needs, and runs the specs in src/ and gives how many tests passed. */
+/**
+ * Each has the packages that it needs and the source of its fake timers, if any. `run` runs the specs in src/ and
+ * gives how many tests passed.
+ */
 const RUNNERS = {
   jest: {
+    timers: "export { jest as timers } from '@jest/globals';",
     needs: ({ nest, compiler }) => ({
       jest: nest === 10 ? '^29' : '^30',
       ...(compiler === 'swc' ? { ...ours('@swc/core'), '@swc/jest': '^0.2' } : ours('ts-jest')),
@@ -76,7 +80,7 @@ const RUNNERS = {
         testTimeout: 60_000,
         transform: { '\\.ts$': compiler === 'swc' ? ['@swc/jest', SWC] : ['ts-jest', { useESM }] },
         extensionsToTreatAsEsm: useESM ? ['.ts'] : [],
-        moduleNameMapper: { '^\\./(boot|platform)\\.js$': '<rootDir>/src/$1.ts' },
+        moduleNameMapper: { '^\\./(boot|platform|runner)\\.js$': '<rootDir>/src/$1.ts' },
       });
       const flags = useESM ? ['--experimental-vm-modules'] : [];
       await project.run(
@@ -92,6 +96,7 @@ const RUNNERS = {
   },
 
   vitest: {
+    timers: "export { vi as timers } from 'vitest';",
     needs: ({ node }) => ({
       vitest: node === 20 ? '^4' : '^5',
       vite: '^8',
@@ -168,9 +173,13 @@ async function install(project, cell) {
   await project.install(dependencies, { type: format === 'esm' ? 'module' : 'commonjs' });
 }
 
-function writeSources(project, { nest, format, platform, neighbours }) {
+function writeSources(project, { nest, format, runner, platform, neighbours }) {
   project.copy('nest');
   if (neighbours) project.copy('neighbours');
+  if (RUNNERS[runner].timers) {
+    project.copy('fake-timers');
+    project.write('src/runner.ts', RUNNERS[runner].timers);
+  }
   const adapter = platform === 'express' ? 'ExpressAdapter' : 'FastifyAdapter';
   project.write('src/platform.ts', `export { ${adapter} as Adapter } from '@nestjs/platform-${platform}';`);
 
