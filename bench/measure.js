@@ -1,7 +1,7 @@
-// Measures one case, and sends the result to run.js. Run alone, as under a profiler, it prints it.
-import { sections } from './sections.js';
-
-const wanted = sections.flatMap(({ cases }) => cases).find(({ id }) => id === process.argv[2]);
-const result = await wanted.measure();
+// Measures one case, and sends the result to run.js. It also runs alone, as under a profiler:
+//   node --expose-gc --cpu-prof bench/measure.js calls retry
+const [file, wanted] = process.argv.slice(2);
+const { cases } = await import(`./cases/${file}.js`);
+const result = await cases.find(({ id }) => id === wanted).measure();
 if (process.send) process.send(result, () => process.exit());
 else console.log(result);

@@ -29,8 +29,8 @@ for (const section of sections) {
 console.log(missed.length === 0 ? 'No target is missed.' : ['Missed:', ...missed].join('\n- '));
 process.exitCode = missed.length === 0 ? 0 : 1;
 
-async function measure({ id }) {
-  const child = fork(new URL('measure.js', import.meta.url), [id], { execArgv: ['--expose-gc'] });
+async function measure({ file, id }) {
+  const child = fork(new URL('measure.js', import.meta.url), [file, id], { execArgv: ['--expose-gc'] });
   let result;
   child.once('message', (message) => (result = message));
   const [code, signal] = await once(child, 'close');

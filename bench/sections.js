@@ -1,11 +1,10 @@
-import { calls } from './cases/calls.js';
-import { durable } from './cases/durable.js';
-import { heap } from './cases/heap.js';
-import { booting, bound } from './cases/nest.js';
-import { outage } from './cases/outage.js';
-import { queues, scaling } from './cases/queues.js';
 import { outageChart, speedChart } from './report/charts.js';
 import { bootRows, heapRows, outageRows, scalingRows, speedRows } from './report/rows.js';
+
+async function casesIn(...files) {
+  const modules = await Promise.all(files.map((file) => import(`./cases/${file}.js`)));
+  return modules.flatMap(({ cases }, index) => cases.map((one) => ({ ...one, file: files[index] })));
+}
 
 /**
  * A section is one table of docs/performance.md, whose place there is marked with `mark`. Each case runs in
@@ -15,13 +14,20 @@ export const sections = [
   {
     id: 'speed',
     mark: `speed-node-${parseInt(process.versions.node)}`,
-    cases: [...calls, ...queues, durable, bound],
+    cases: await casesIn('calls', 'queues', 'durable', 'nest'),
     processes: 3,
     rowsOf: speedRows,
     chartOf: speedChart,
   },
-  { id: 'scaling', mark: 'scaling', cases: scaling, processes: 1, rowsOf: scalingRows },
-  { id: 'heap', mark: 'heap', cases: heap, processes: 1, rowsOf: heapRows },
-  { id: 'boot', mark: 'boot', cases: [booting], processes: 1, rowsOf: bootRows },
-  { id: 'outage', mark: 'outage', cases: outage, processes: 1, rowsOf: outageRows, chartOf: outageChart },
+  { id: 'scaling', mark: 'scaling', cases: await casesIn('scaling'), processes: 1, rowsOf: scalingRows },
+  { id: 'heap', mark: 'heap', cases: await casesIn('heap'), processes: 1, rowsOf: heapRows },
+  { id: 'boot', mark: 'boot', cases: await casesIn('boot'), processes: 1, rowsOf: bootRows },
+  {
+    id: 'outage',
+    mark: 'outage',
+    cases: await casesIn('outage'),
+    processes: 1,
+    rowsOf: outageRows,
+    chartOf: outageChart,
+  },
 ];

@@ -32,7 +32,7 @@ function opossum() {
   return inSequence((value) => breaker.fire(value));
 }
 
-export const calls = [
+export const cases = [
   {
     id: 'retry',
     title: '`@Retry`, success',

@@ -41,16 +41,18 @@ function jobForEach(connection) {
   return { items: records.length, run, close: () => Promise.all([worker.close(), queue.close()]) };
 }
 
-export const durable = {
-  id: 'durable',
-  title: '`DurableResistor`, 20,000 records',
-  target: 0.2,
-  processes: 1,
-  measure: () =>
-    withRedis(async (connection) => {
-      const contenders = { ours: ours(connection), 'BullMQ, a job each': jobForEach(connection) };
-      const times = await race(contenders, { rounds: 5, warmUps: 1 });
-      await Promise.all(Object.values(contenders).map(({ close }) => close()));
-      return times;
-    }),
-};
+export const cases = [
+  {
+    id: 'durable',
+    title: '`DurableResistor`, 20,000 records',
+    target: 0.2,
+    processes: 1,
+    measure: () =>
+      withRedis(async (connection) => {
+        const contenders = { ours: ours(connection), 'BullMQ, a job each': jobForEach(connection) };
+        const times = await race(contenders, { rounds: 5, warmUps: 1 });
+        await Promise.all(Object.values(contenders).map(({ close }) => close()));
+        return times;
+      }),
+  },
+];

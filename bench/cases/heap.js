@@ -85,7 +85,7 @@ async function requestScoped() {
 
 const target = 5e6;
 
-export const heap = [
+export const cases = [
   { id: 'calls', title: '5,000,000 calls through six policies, 1% failing', target, measure: fullStack },
   { id: 'keys', title: '1,000,000 distinct keys in four policies', target, measure: distinctKeys },
   { id: 'instances', title: '100,000 request-scoped instances', target, measure: requestScoped },

@@ -73,7 +73,7 @@ async function simulate(decorators) {
   };
 }
 
-export const outage = [
+export const cases = [
   {
     id: 'no-jitter',
     title: "`jitter: 'none'`",

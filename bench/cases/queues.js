@@ -4,24 +4,19 @@ import DataLoader from 'dataloader';
 import fastq from 'fastq';
 import pLimit from 'p-limit';
 import PQueue from 'p-queue';
-import { Bulkhead, decorated, Resistor, Throttle } from '../support/kit.js';
+import { Bulkhead, decorated, Resistor } from '../support/kit.js';
 import { echo, inBatches, inBurst } from '../support/loads.js';
 import { race } from '../support/race.js';
 
 const CONCURRENCY = 10;
 const BATCH = 100;
+export const BURSTS = { rounds: 5, warmUps: 1, turnMs: 250, collect: true };
 
-function bulkhead(items) {
+export function bulkhead(items) {
   return inBurst(decorated([Bulkhead(CONCURRENCY)], echo), items);
 }
 
-/** A limit that nearly every call of a burst queues for, and that is too high for waiting to be what is timed. */
-function throttleQueue(items) {
-  const call = decorated([Throttle({ limit: 1000, interval: 0.001 })], echo);
-  return inBurst(call, items);
-}
-
-function submit(items) {
+export function submit(items) {
   const resistor = new Resistor(echo, { buffer: { size: BATCH }, perRecord: true });
   return inBurst((record) => resistor.submit(record), items);
 }
@@ -34,18 +29,6 @@ function awaitedPush() {
       await resistor.drain();
     };
   });
-}
-
-/** With no backpressure, so that all the records wait at once. */
-function unawaitedPush(items) {
-  const start = (worker) => {
-    const resistor = new Resistor(worker, { buffer: { size: BATCH } });
-    return async () => {
-      for (let record = 0; record < items; record++) void resistor.push(record);
-      await resistor.drain();
-    };
-  };
-  return inBatches(start, items);
 }
 
 /** Its promise resolves when the batch is sent, so awaiting each record would never fill one. */
@@ -62,7 +45,7 @@ function bottleneckBatcher() {
   });
 }
 
-export const queues = [
+export const cases = [
   {
     id: 'bulkhead',
     title: '`@Bulkhead`, burst of 100,000',
@@ -71,12 +54,15 @@ export const queues = [
       const fast = fastq.promise(echo, CONCURRENCY);
       const limit = pLimit(CONCURRENCY);
       const queue = new PQueue({ concurrency: CONCURRENCY });
-      return race({
-        ours: bulkhead(),
-        fastq: inBurst((value) => fast.push(value)),
-        'p-limit': inBurst((value) => limit(echo, value)),
-        'p-queue': inBurst((value) => queue.add(() => echo(value))),
-      });
+      return race(
+        {
+          ours: bulkhead(),
+          fastq: inBurst((value) => fast.push(value)),
+          'p-limit': inBurst((value) => limit(echo, value)),
+          'p-queue': inBurst((value) => queue.add(() => echo(value))),
+        },
+        BURSTS,
+      );
     },
   },
   {
@@ -85,7 +71,7 @@ export const queues = [
     target: 1,
     measure() {
       const loader = new DataLoader(echo, { cache: false, maxBatchSize: BATCH });
-      return race({ ours: submit(), dataloader: inBurst((key) => loader.load(key)) });
+      return race({ ours: submit(), dataloader: inBurst((key) => loader.load(key)) }, BURSTS);
     },
   },
   {
@@ -94,19 +80,4 @@ export const queues = [
     target: 0.8,
     measure: () => race({ ours: awaitedPush(), 'Bottleneck.Batcher': bottleneckBatcher() }),
   },
-];
-
-const scalingOf = (id, title, load) => ({
-  id,
-  title,
-  target: 2,
-  measure: () =>
-    race({ '1,000,000': load(1_000_000), '100,000': load(100_000) }, { rounds: 5, warmUps: 1, turnMs: 500 }),
-});
-
-export const scaling = [
-  scalingOf('long-throttle', 'the queue of `@Throttle`', throttleQueue),
-  scalingOf('long-bulkhead', 'the queue of `@Bulkhead`', bulkhead),
-  scalingOf('long-push', '`push`, not awaited', unawaitedPush),
-  scalingOf('long-submit', '`submit`', submit),
 ];

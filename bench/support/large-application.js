@@ -1,9 +1,9 @@
 // Boots 1,000 providers in 50 modules, and prints the milliseconds since the process started.
 // With the argument `decorators`, every tenth provider has three. With `module`, RetryModule is imported.
 import { Inject, Injectable } from '@nestjs/common';
-import { boot, moduleOf } from '../support/nest.js';
+import { boot, moduleOf } from './nest.js';
 
-const kit = process.argv.includes('decorators') ? await import('../support/kit.js') : undefined;
+const kit = process.argv.includes('decorators') ? await import('./kit.js') : undefined;
 const nest = process.argv.includes('module') ? await import('../../dist/esm/nest/index.js') : undefined;
 
 function featureModule() {
