@@ -28,7 +28,7 @@ export type { ErrorMatcher } from './classify/matcher.js';
 
 export type { Call } from './core/call.js';
 export { controls, type Controls } from './core/controls.js';
-export { definePolicy, option, type PolicyFactory } from './core/define-policy.js';
+export { definePolicy, option, type DecoratorOptions, type PolicyFactory } from './core/define-policy.js';
 export type { Listenable, Listener } from './core/emitter.js';
 export type { EventDetails, ResilienceEvent, ResilienceEvents } from './core/events.js';
 export type { PolicyDecorator, Waitable } from './core/method/decorator.js';
