@@ -125,6 +125,7 @@ const RUNNERS = {
         'esbuild',
         ...specsIn(project, 'out'),
         '--bundle',
+        '--keep-names',
         '--platform=node',
         '--outdir=bundle',
         ...externals,
