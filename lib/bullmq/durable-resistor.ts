@@ -31,6 +31,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   private readonly consumer: Consumer | undefined;
   private readonly progress: Progress;
   private readonly letters: RedisDeadLetters<Item>;
+  private isBooting = false;
   private closing: Promise<void> | undefined = undefined;
 
   /** With `buffer: { size: 1 }`, the worker takes one record. */
@@ -67,7 +68,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     this.progress = new Progress(engine, link);
     defaultScope.resistors.add(engine);
     // A turn later, so that an application can first adopt it and give it its store and policies.
-    detached(() => nextTurn(() => this.consumer?.start()));
+    detached(() => nextTurn(() => this.start()));
   }
 
   /** The records that no process could work. */
@@ -107,7 +108,9 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     const { waitForWorker } = readOptions(schema, options, `${this.engine.name}: flush`);
     await this.producer.flush();
     this.engine.hurry();
-    if (waitForWorker) await this.progress.presentOnesEnded();
+    if (!waitForWorker) return;
+    this.consumer?.start();
+    await this.progress.presentOnesEnded();
   }
 
   /** This process starts no more worker calls, and gives back what is not in one. Other processes go on. */
@@ -124,6 +127,8 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   /** Resolves when no record waits or runs in any process. */
   async drain(): Promise<void> {
     await this.producer.flush();
+    // Even during a boot, which would otherwise wait for itself.
+    this.consumer?.start();
     await this.progress.emptied();
   }
 
@@ -166,9 +171,14 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   }
 
   /** The name in Redis stays as it was. @internal */
-  [ADOPT](scope: Scope, name: string): void {
+  [ADOPT](scope: Scope, name: string, booted?: Promise<void>): void {
     this.engine.adopt(scope, name);
-    this.consumer?.start();
+    // Records may be waiting from the last run, and the worker's database is not connected yet.
+    this.isBooting = true;
+    void Promise.resolve(booted).then(() => {
+      this.isBooting = false;
+      this.start();
+    });
   }
 
   private get events(): Listenable<ResistorEvents<Item>> {
@@ -178,7 +188,11 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   /** Throws if the options do not fit the scope. If they did not before, the consumer starts now. */
   private prepare(): void {
     this.engine.prepare();
-    this.consumer?.start();
+    this.start();
+  }
+
+  private start(): void {
+    if (!this.isBooting) this.consumer?.start();
   }
 
   private async shutDown(timeout: number): Promise<void> {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { EventEmitter } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import { Worker, type Job } from 'bullmq';
 import { ignore, Timer } from '../internal.js';
@@ -36,6 +37,7 @@ class WatchedWorker extends Worker {
 export class Leases {
   private readonly worker: WatchedWorker;
   private readonly held = new Map<Job, Promise<void>>();
+  private blockingClient: EventEmitter | undefined = undefined;
   private renewal: Timer | undefined = undefined;
   private retry: Timer | undefined = undefined;
   private isFetching = false;
@@ -56,6 +58,10 @@ export class Leases {
       removeOnComplete: { count: 0 },
     });
     this.worker.on('error', (error) => link.complain(error));
+    // BullMQ 5 has no backend, and gives that client when it is ready.
+    const blocking: Promise<unknown> =
+      this.worker.getBackend?.().blockingClient ?? this.worker.waitUntilReady();
+    blocking.then((client) => (this.blockingClient = client as EventEmitter), ignore);
     // This hands on the jobs of every consumer that has died.
     this.worker.startStalledCheckTimer().catch((error) => link.complain(error));
   }
@@ -85,6 +91,8 @@ export class Leases {
     this.isClosed = true;
     this.renewal?.cancel();
     this.retry?.cancel();
+    // Some seconds into an outage BullMQ answers this event by connecting again, even after a close and for ever.
+    this.blockingClient?.removeAllListeners('end');
     await this.worker.close(true);
   }
 

@@ -164,6 +164,8 @@ describeWithRedis('DurableResistor in a fleet of processes', () => {
       tell('ready');
       await once(process.stdin.resume(), 'end');
       tell(await rows.push(2).catch((error) => error.code));
+      // By then BullMQ has given up on its blocking command, and is trying to connect anew.
+      await delay(${fault === 'stop' ? 5500 : 0});
       await rows.close();
       await new DurableResistor(name, () => {}, { connection }).close();
     `);
