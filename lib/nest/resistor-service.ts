@@ -20,8 +20,6 @@ import { SCOPE, SETTINGS } from './tokens.js';
 export interface ManagedResistor {
   /** Sends what waits for its batch to fill. */
   flush(): Promise<unknown>;
-  /** Resolves when nothing waits or runs. */
-  drain(): Promise<unknown>;
   /** Stops taking records, and ends within `timeout` milliseconds. */
   close(options: { timeout: number }): Promise<unknown>;
 }
@@ -66,9 +64,9 @@ export class ResistorService {
   /** Takes over one that was made by hand, and gives it back. It gets the application's events and shutdown. */
   add<Queue extends ManagedResistor>(name: string, resistor: Queue): Queue {
     this.checkFree(name, 'add');
-    const methods = ['flush', 'drain', 'close'] as const;
+    const methods = ['flush', 'close'] as const;
     if (!methods.every((method) => typeof resistor?.[method] === 'function')) {
-      throw invalid(`ResistorService.add: ${show(name)}`, 'an object with flush, drain and close', resistor);
+      throw invalid(`ResistorService.add: ${show(name)}`, 'an object with flush and close', resistor);
     }
     if (this.settings.resistors.has(name)) {
       throw new OptionsError(

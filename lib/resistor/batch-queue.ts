@@ -18,6 +18,9 @@ export class Batch<Item> implements Linked<Batch<Item>> {
   private slots: (Entry<Item> | undefined)[] = [];
   private dropped = 0;
 
+  /** `number` counts the queue's batches from 1. */
+  constructor(readonly number: number) {}
+
   get size(): number {
     return this.slots.length - this.dropped;
   }
@@ -47,11 +50,16 @@ export class BatchQueue<Item> {
   ready = 0;
   /** Batches that have ever become ready. */
   everReady = 0;
+  everMade = 0;
 
   /** All but the last are full. */
   private readonly batches = new LinkedList<Batch<Item>>();
 
   constructor(private readonly bounds: { size: number; maxWeight: number }) {}
+
+  get last(): Batch<Item> | undefined {
+    return this.batches.last;
+  }
 
   /** The batch that is not yet ready, if there is one. */
   get gathering(): Batch<Item> | undefined {
@@ -68,7 +76,7 @@ export class BatchQueue<Item> {
     const { size, maxWeight } = this.bounds;
     let batch = this.batches.last;
     if (batch && batch.weight + entry.weight > maxWeight) this.seal(batch);
-    if (!batch || batch.full) this.batches.push((batch = new Batch()));
+    if (!batch || batch.full) this.batches.push((batch = new Batch(++this.everMade)));
     batch.add(entry);
     this.size++;
     if (batch.size >= size || batch.weight >= maxWeight) this.seal(batch);

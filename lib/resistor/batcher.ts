@@ -3,14 +3,15 @@ import { untilAborted } from '../core/cancellation.js';
 import type { PolicyState } from '../core/partition.js';
 import type { Next } from '../core/policy.js';
 import type { Site } from '../core/site.js';
-import { OptionsError } from '../errors.js';
+import { NonRetryableError, OptionsError } from '../errors.js';
 import { invalid } from '../options/invalid.js';
 import { onAbort } from '../time/abort.js';
 import { Engine } from './engine.js';
-import { Entry } from './entry.js';
+import { Entry, unended } from './entry.js';
 import type { WorkerContext } from './options.js';
 import type { Plan } from './plan.js';
 import type { ResistorSettings } from './settings.js';
+import type { Hold } from './thread.js';
 
 /** One item of one caller's array. */
 interface Part {
@@ -22,6 +23,7 @@ interface Part {
 /** The batches of one instance and key of a `@Batched` method. */
 export class Batcher implements PolicyState {
   private readonly engine: Engine<Part>;
+  private readonly runs = new Set<Promise<unknown>>();
 
   constructor(
     settings: ResistorSettings,
@@ -29,8 +31,12 @@ export class Batcher implements PolicyState {
     private readonly site: Site,
     private readonly keyed: boolean,
   ) {
-    const work = (parts: Part[], context: WorkerContext): Promise<unknown> => this.work(parts, context);
-    this.engine = new Engine(site.name, site.scope, work, settings);
+    this.engine = new Engine(
+      site.name,
+      site.scope,
+      (parts, context, hold) => this.work(parts, context, hold!),
+      settings,
+    );
     this.engine.plan = plan;
     this.engine.ledger.show = (part) => part.item;
   }
@@ -38,21 +44,24 @@ export class Batcher implements PolicyState {
   execute(call: Call, next: Next): Promise<unknown> {
     const { engine } = this;
     const items = this.itemsOf(call);
+    if (call.aborted) return Promise.reject(call.reason);
     engine.instance = call.instance;
+    let entries!: Entry<Part>[];
     const outcome = new Promise((resolve, reject) => {
-      const results = new Array<unknown>(items.length);
-      let left = items.length;
-      const entries = Array.from(items, (item, index) => {
-        const succeed = (result: unknown): void => {
-          results[index] = result;
-          if (--left === 0) resolve(results);
-        };
-        return new Entry({ item, call, next }, succeed, reject);
-      });
-      if (left === 0) resolve(results);
+      entries = this.entriesOf(items, { call, next }, resolve, reject);
       engine.acceptAll(entries);
     });
-    return untilAborted(call, outcome);
+    if (!call.abortable) return outcome;
+
+    const leave = (): void => {
+      const open = unended(entries);
+      if (open.some((entry) => entry.inWorker)) call.abandon(Promise.allSettled(this.runs));
+      engine.forsake(open, call.reason);
+    };
+    const answer = untilAborted(call, outcome);
+    if (call.aborted) leave();
+    else call.onAbort(leave);
+    return answer.finally(() => call.offAbort(leave));
   }
 
   pending(): number {
@@ -85,21 +94,57 @@ export class Batcher implements PolicyState {
     );
   }
 
-  /** Runs the method on the items whose callers still wait, with the other arguments of the first of them. */
-  private async work(parts: Part[], context: WorkerContext): Promise<unknown> {
-    const wanted = parts.filter(({ call }) => !call.aborted);
-    if (wanted.length === 0) return parts.map(() => undefined);
-    const { call, next } = wanted[0]!;
-    const args = [wanted.map(({ item }) => item), ...call.args.slice(1)];
+  /** An entry for each item. The first to fail rejects the caller, whose items that still wait are then left out. */
+  private entriesOf(
+    items: readonly unknown[],
+    { call, next }: Omit<Part, 'item'>,
+    resolve: (results: unknown[]) => void,
+    reject: (error: unknown) => void,
+  ): Entry<Part>[] {
+    const results = new Array<unknown>(items.length);
+    let left = items.length;
+    let hasFailed = false;
+    const entries: Entry<Part>[] = Array.from(items, (item, index) => {
+      const succeed = (result: unknown): void => {
+        results[index] = result;
+        if (--left === 0) resolve(results);
+      };
+      const fail = (error: unknown): void => {
+        if (hasFailed) return;
+        hasFailed = true;
+        call.share({ unrepeatable: entries[index]!.verdict === 'final' });
+        reject(error);
+        this.engine.forsake(
+          unended(entries).filter((entry) => !entry.inWorker),
+          error,
+        );
+      };
+      return new Entry({ item, call, next }, succeed, fail);
+    });
+    if (left === 0) resolve(results);
+    return entries;
+  }
+
+  /** Runs the method on the items, with the other arguments of the first caller. */
+  private async work(parts: Part[], context: WorkerContext, hold: Hold): Promise<unknown> {
+    const { call, next } = parts[0]!;
+    const args = [parts.map(({ item }) => item), ...call.args.slice(1)];
     const run = new Call(call.name, call.instance, args, context.attempt);
     const stopListening = onAbort(context.signal, () => run.abort(context.signal.reason));
     run.abortable = true;
-    const answer = await next(run).finally(stopListening);
-    if (wanted.length === parts.length) return answer;
-    // An answer of the wrong length must not come to fit by chance.
-    if (!Array.isArray(answer) || answer.length !== wanted.length) return undefined;
-
-    const resultOf = new Map(wanted.map((part, index) => [part, answer[index] as unknown]));
-    return parts.map((part) => resultOf.get(part));
+    const answer = next(run);
+    this.runs.add(answer);
+    try {
+      return await answer;
+    } catch (error) {
+      // A retry further in has taken the wrapping off.
+      throw run.unrepeatable && !(error instanceof NonRetryableError)
+        ? new NonRetryableError(undefined, { cause: error })
+        : error;
+    } finally {
+      stopListening();
+      this.runs.delete(answer);
+      if (run.lingering) hold(run.lingering);
+    }
   }
 }

@@ -35,10 +35,10 @@ export class DeadLetterBox<Item> implements DeadLetters<Item> {
   /** Kept between evictions, because a fresh iterator would step over every deleted slot again. */
   private oldest: Iterator<DeadLetter<Item>, undefined> | undefined = undefined;
 
-  /** `offer` gives false when the Resistor has no room. */
+  /** `offer` gives false when the Resistor has no room. It calls `onAccept` before any listener or worker can run. */
   constructor(
     private readonly limit: number,
-    private readonly offer: (record: Item) => boolean,
+    private readonly offer: (record: Item, onAccept: () => void) => boolean,
   ) {}
 
   get size(): number {
@@ -61,8 +61,9 @@ export class DeadLetterBox<Item> implements DeadLetters<Item> {
     this.oldest = undefined;
     let replayed = 0;
     for (const letter of this.list().filter((letter) => filter(letter))) {
-      if (!this.offer(letter.record)) break;
-      this.letters.delete(letter);
+      // A listener or worker may have replayed it since.
+      if (!this.letters.has(letter)) continue;
+      if (!this.offer(letter.record, () => this.letters.delete(letter))) break;
       replayed++;
     }
     return replayed;

@@ -45,10 +45,11 @@ export class Dispatcher<Item> {
 
   /** Resolves when the records that are here now have ended. */
   async settled(): Promise<void> {
-    const running = [...this.jobs]
-      .filter(([job]) => unended(job.entries).length > 0)
-      .map(([, batch]) => batch);
-    await Promise.all([...running, ...this.queue.all()].map((batch) => batch.ended.wait()));
+    const { last, everMade } = this.queue;
+    // Batches leave the queue in order, so after the last one only those that threads hold can be left.
+    if (last) await last.ended.wait();
+    const earlier = this.openJobs().filter(([, batch]) => batch.number <= everMade);
+    await Promise.all(earlier.map(([, batch]) => batch.ended.wait()));
   }
 
   dispatch(): void {
@@ -63,25 +64,32 @@ export class Dispatcher<Item> {
     this.keepTime();
   }
 
-  /**
-   * Takes out the records that `picks` from those that threads hold, and all that wait. `end` must end them.
-   * A thread that is left with none stops waiting, for `reason`.
-   */
+  /** Takes out the records that `picks` from those that threads hold, and all that wait. `end` must end them. */
   withdraw<Result>(
     picks: (entry: Entry<Item>) => boolean,
     reason: Error,
     end: (entries: Entry<Item>[]) => Result,
   ): Result {
-    const jobs = [...this.jobs].filter(([job]) => unended(job.entries).length > 0);
-    const entries = [...jobs.flatMap(([job]) => unended(job.entries).filter(picks)), ...this.queue.takeAll()];
+    const held = this.openJobs().flatMap(([job]) => job.entries.filter(picks));
+    const entries = unended([...held, ...this.queue.takeAll()]);
     this.keepTime();
-    const result = end(entries);
+    return this.ending(reason, () => end(entries));
+  }
+
+  /** Runs `end`, which ends records. A thread that it leaves with none is aborted, for `reason`. */
+  ending<Result>(reason: unknown, end: () => Result): Result {
+    const jobs = this.openJobs();
+    const result = end();
     for (const [job, batch] of jobs) {
-      if (unended(job.entries).length > 0) continue;
+      if (job.isOpen) continue;
       job.abort(reason);
       batch.ended.open();
     }
     return result;
+  }
+
+  private openJobs(): [Job<Item>, Batch<Item>][] {
+    return [...this.jobs].filter(([job]) => job.isOpen);
   }
 
   private invoked(): void {
@@ -124,12 +132,12 @@ export class Dispatcher<Item> {
     counts.executed++;
     batch.ended.open();
     events.emit('flush.executed', undefined);
-    const { running } = job.thread;
-    if (running) void running.then(() => this.close(job));
-    else this.close(job);
+    const { leftover } = job.thread;
+    if (leftover) void leftover.then(() => this.freeThread(job));
+    else this.freeThread(job);
   }
 
-  private close(job: Job<Item>): void {
+  private freeThread(job: Job<Item>): void {
     const { counts, events } = this.host.ledger;
     this.jobs.delete(job);
     this.threads.free(job.thread.id);

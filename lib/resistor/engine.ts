@@ -4,6 +4,7 @@ import type { Reporter, Snapshot } from '../core/scope/snapshot.js';
 import { CancelledError, ClosedError, OptionsError, QueueFullError } from '../errors.js';
 import { number } from '../options/checks.js';
 import { now, Timer } from '../time/clock.js';
+import type { DeathReason } from './dead-letters.js';
 import { Dispatcher, type DispatchHost } from './dispatcher.js';
 import { Entry } from './entry.js';
 import { Latch } from './latch.js';
@@ -59,9 +60,10 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
   }
 
   /** Takes a record, or throws. */
-  accept(entry: Entry<Item>): void {
+  accept(entry: Entry<Item>, onAccept?: () => void): void {
     if (this.settings.weigh) this.weigh(entry);
     this.checkRoom(1);
+    onAccept?.();
     this.add(entry);
   }
 
@@ -89,20 +91,33 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
     this.isBusy = true;
     this.ledger.counts.received++;
     dispatcher.add(entry);
-    if (scope.backlog.hurrying) this.hurry();
+    // Under a limiter, each partial batch would cost a turn, so records gather until the threads are free.
+    if (scope.backlog.hurrying && (!settings.strategy || dispatcher.threads.inUse === 0)) this.hurry();
     if (!dropped) return;
     dropped.error = this.fullError();
     this.ledger.kill([dropped], 'overflow');
   }
 
-  replay(record: Item): boolean {
+  replay(record: Item, onAccept: () => void): boolean {
     if (this.isFull) return false;
-    this.accept(new Entry(record));
+    this.accept(new Entry(record), onAccept);
     return true;
   }
 
+  /** Dead-letters records that nobody else holds and that no worker is to see. */
+  turnAway(entries: readonly Entry<Item>[], error: unknown, reason: DeathReason): void {
+    for (const entry of entries) entry.error = error;
+    this.ledger.counts.received += entries.length;
+    this.ledger.kill(entries, reason);
+  }
+
+  /** Ends records that their submitter no longer wants. Those in the queue keep their place until their turn. */
+  forsake(entries: readonly Entry<Item>[], reason: unknown): void {
+    if (entries.length > 0) this.dispatcher.ending(reason, () => this.ledger.clear(entries));
+  }
+
   pause(): void {
-    if (this.closed) return;
+    if (this.resumed || this.closed || this.scope.backlog.hurrying) return;
     this.resumed = this.pausing.wait();
     for (const batch of this.dispatcher.queue.all()) batch.left.open();
   }
@@ -145,15 +160,15 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
     const { queue, threads } = this.dispatcher;
     this.room.open();
     // A record that came during a drain must not wait for the timer, of which there may be none.
-    if (this.drained.isAwaited && threads.inUse === 0) this.hurry();
+    if (threads.inUse === 0 && (this.drained.isAwaited || this.scope.backlog.hurrying)) this.hurry();
     if (!this.isBusy || queue.size > 0 || (threads.inUse > 0 && !this.isCutOff)) return;
     this.isBusy = false;
-    this.sinkIsIdle();
+    this.onSinkIdle();
     this.drained.open();
     this.ledger.events.emit('empty', undefined);
   }
 
-  sinkIsIdle(): void {
+  onSinkIdle(): void {
     if (!this.isBusy && !this.ledger.sink?.writing) this.scope.backlog.delete(this);
   }
 
@@ -168,7 +183,9 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
   }
 
   describe(): string {
-    return `${this.ledger.counts.open} records of ${this.name}`;
+    const { open } = this.ledger.counts;
+    if (open > 0) return `${open} records of ${this.name}`;
+    return this.isBusy ? `a worker of ${this.name}` : `the dead-letter sink of ${this.name}`;
   }
 
   hurry(): void {
@@ -178,12 +195,15 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
 
   stop(): void {
     const error = new ClosedError(`${this.name} closed before the record was done`);
+    const inWorker = new ClosedError(
+      `${this.name} closed while a worker had the record, and may have done it`,
+    );
     this.closed = this.isCutOff = true;
     this.dispatcher.withdraw(
       () => true,
       error,
       (entries) => {
-        for (const entry of entries) entry.error = error;
+        for (const entry of entries) entry.error = entry.inWorker ? inWorker : error;
         this.ledger.kill(entries, 'shutdown');
       },
     );

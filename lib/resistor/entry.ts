@@ -1,3 +1,5 @@
+import type { Verdict } from '../policies/retry/spent-errors.js';
+
 /** One accepted record, and what has happened to it so far. */
 export class Entry<Item = unknown> {
   weight = 0;
@@ -7,8 +9,8 @@ export class Entry<Item = unknown> {
   attempts = 0;
   /** Its latest failure. */
   error: unknown = undefined;
-  /** Whether that failure must not be retried. */
-  final = false;
+  /** What a `NonRetryableError`, or a retry inside the worker, made of that failure. */
+  verdict: Verdict | undefined = undefined;
   inWorker = false;
   /** Whether a worker was cut off while it had the record, and so may have done the work. */
   uncertain = false;

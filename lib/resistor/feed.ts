@@ -1,3 +1,4 @@
+import { ClosedError } from '../errors.js';
 import { invalid } from '../options/invalid.js';
 import type { Engine } from './engine.js';
 import type { Entry } from './entry.js';
@@ -17,8 +18,13 @@ export async function feed<Item>(
   const mustWait = (): boolean => !engine.isClosed && (engine.isFull || !!engine.dispatcher.queue.lastFull);
   let count = 0;
   const put = (record: Item): void => {
-    engine.accept(entryOf(record));
     count++;
+    if (!engine.isClosed) return engine.accept(entryOf(record));
+    // The record has left its source, which may not have it any more.
+    engine.turnAway([entryOf(record)], engine.closedError(), 'shutdown');
+    throw new ClosedError(
+      `${engine.name} closed when ${count} records had been taken from the source: the last is a dead letter`,
+    );
   };
 
   checkSource(source, engine.name);

@@ -7,6 +7,7 @@ import type { RetryHost, RetryLoop } from '../policies/retry/loop.js';
 import type { RetrySettings } from '../policies/retry/options.js';
 import { Retrier } from '../policies/retry/retrier.js';
 import { byError, unended, type Entry } from './entry.js';
+import { isAboutRecords, isPastRetrying } from './failures.js';
 import type { Plan } from './plan.js';
 import { Thread, type Answer, type ThreadHost } from './thread.js';
 
@@ -36,6 +37,11 @@ export class Job<Item> {
     this.call.abortable = true;
   }
 
+  /** Whether any record's fate is still open. */
+  get isOpen(): boolean {
+    return this.entries.some((entry) => !entry.ended);
+  }
+
   /** Resolves when every record has ended. A worker that timed out may still be running. */
   run(): Promise<void> {
     return this.work({ entries: this.entries, isPart: false });
@@ -56,7 +62,7 @@ export class Job<Item> {
     const { answer, loop } = group;
     if (!answer) return;
     if (!loop || loop.ok) return this.host.ledger.succeed(answer.entries, answer.results);
-    this.refuse(answer);
+    this.failAnswer(answer);
     return this.bury(answer.entries, group);
   }
 
@@ -67,7 +73,7 @@ export class Job<Item> {
       return group.answer?.value;
     } catch (error) {
       const left = unended(group.entries);
-      // No worker call was made, so the limiter failed.
+      // No worker call was made: the limiter failed, or the last worker has not ended.
       if (left[0]?.attempts === attempts) for (const entry of left) entry.error = error;
       group.failure = { error };
       throw error;
@@ -82,7 +88,7 @@ export class Job<Item> {
       emit: (type, details) => {
         if (type === 'recovered' && group.answer) scope.emit(type, name, details);
         if (!('delay' in details)) return;
-        if ('result' in details) this.refuse(group.answer!);
+        if ('result' in details) this.failAnswer(group.answer!);
         const left = unended(group.entries);
         if (left.length > 0) ledger.retrying(left, details.attempt, details.delay);
       },
@@ -117,7 +123,8 @@ export class Job<Item> {
     for (const [error, entries] of failures) {
       const about = { ...context, error };
       const isBarred =
-        entries[0]!.final || (group.isPart && this.thread.failedWhole && !isTransientError(error));
+        isPastRetrying(entries[0]!, retry) ||
+        (group.isPart && this.thread.failedWhole && !isTransientError(error));
       if (
         isBarred ||
         (await except?.call(instance, error, about)) ||
@@ -136,14 +143,14 @@ export class Job<Item> {
     if (!isFromThread) for (const entry of left) entry.error = error;
 
     const canSplit = this.host.settings.bisect && left.length > 1 && isFromThread && this.thread.failedWhole;
-    if (!canSplit || isTransientError(error) || left[0]!.inWorker) return this.bury(left, group);
+    if (!canSplit || !isAboutRecords(error) || left[0]!.inWorker) return this.bury(left, group);
     const middle = Math.ceil(left.length / 2);
     await this.work({ entries: left.slice(0, middle), isPart: true });
     await this.work({ entries: left.slice(middle), isPart: true });
   }
 
   /** A result that `retryOnResult` refuses is a failure, or its records would be lost. */
-  private refuse({ entries, value }: Answer<Item>): void {
+  private failAnswer({ entries, value }: Answer<Item>): void {
     const error = new Error(`${this.host.name}: retry.retryOnResult refused the worker's result`, {
       cause: value,
     });

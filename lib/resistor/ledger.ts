@@ -14,8 +14,8 @@ import { SinkWriter } from './sink-writer.js';
 export interface LedgerHost<Item> {
   readonly name: string;
   readonly scope: Scope;
-  replay(record: Item): boolean;
-  sinkIsIdle(): void;
+  replay(record: Item, onAccept: () => void): boolean;
+  onSinkIdle(): void;
 }
 
 /** The only place where a record ends, so that each does so once. It counts what happens, and tells of it. */
@@ -30,18 +30,21 @@ export class Ledger<Item> {
   /** What the scope's listeners and the retry's functions see of a record. */
   show: (record: Item) => unknown = (record) => record;
   private hasLoggedEviction = false;
+  private overflowed = 0;
 
   constructor(
     private readonly host: LedgerHost<Item>,
     { deadLetterLimit, sink }: ResistorSettings,
   ) {
-    this.deadLetters = new DeadLetterBox(deadLetterLimit, (record) => host.replay(record));
+    this.deadLetters = new DeadLetterBox(deadLetterLimit, (record, onAccept) =>
+      host.replay(record, onAccept),
+    );
     this.sink =
       sink &&
       new SinkWriter(
         sink,
         (what, error) => this.log(what, error),
-        () => host.sinkIsIdle(),
+        () => host.onSinkIdle(),
       );
   }
 
@@ -87,12 +90,11 @@ export class Ledger<Item> {
     const { scope, name } = this.host;
     const isHeard = this.sink || this.events.hears('record.dead') || scope.events.hearsByName('rejected');
     const pushed = dying.filter((entry) => !entry.reject);
-    if (pushed.length > 0 && !isHeard)
-      this.log(`${pushed.length} dead-lettered as ${reason}`, pushed[0]!.error);
+    if (pushed.length > 0 && !isHeard) this.logDeaths(pushed, reason);
     const letters = pushed.map((entry) => letterOf(entry, reason));
 
     for (const entry of dying) entry.reject?.(entry.error);
-    for (const letter of letters) this.bury(letter);
+    for (const letter of letters) this.file(letter);
     if (!scope.events.hears('rejected')) return;
     for (const [error, group] of byError(dying)) {
       const errors = [...earlier, error];
@@ -108,8 +110,8 @@ export class Ledger<Item> {
   /** Ends records by handing them back. */
   clear(entries: readonly Entry<Item>[]): Item[] {
     let error: CancelledError | undefined;
+    for (const entry of entries) entry.ended = true;
     for (const entry of entries) {
-      entry.ended = true;
       // Whoever cleared the record has it, so its submitter need not be listening.
       entry.outcome?.catch(ignore);
       entry.reject?.((error ??= new CancelledError(`${this.host.name}: the record was cleared`)));
@@ -126,7 +128,14 @@ export class Ledger<Item> {
     this.host.scope.log(`${this.host.name}: ${what}`, error);
   }
 
-  private bury(letter: DeadLetter<Item>): void {
+  /** Overflow kills one record for each push, so only the first, the tenth, the hundredth and so on are told of. */
+  private logDeaths(entries: readonly Entry<Item>[], reason: DeathReason): void {
+    const count = reason === 'overflow' ? ++this.overflowed : entries.length;
+    if (reason === 'overflow' && !Number.isInteger(Math.log10(count))) return;
+    this.log(`${count} dead-lettered as ${reason}`, entries[0]!.error);
+  }
+
+  private file(letter: DeadLetter<Item>): void {
     const evicted = this.deadLetters.add(letter);
     this.sink?.add(letter);
     this.events.emit('record.dead', letter);

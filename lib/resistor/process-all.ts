@@ -91,7 +91,10 @@ async function runAll<Item>(
       const entry: Entry<Item> = new Entry(
         item,
         () => count('succeeded'),
-        () => (failures.add(entry), count('failed')),
+        () => {
+          failures.add(entry);
+          count('failed');
+        },
       );
       entries.push(entry);
       return entry;

@@ -18,7 +18,7 @@ import type {
   RecordWorker,
   ResistorOptions,
 } from './options.js';
-import { kindOf, readResistorOptions, settingsOf, type ResistorLayer } from './settings.js';
+import { kindOf, readResistorOptions, refuseOptions, settingsOf, type ResistorLayer } from './settings.js';
 import type { AnyWorker } from './thread.js';
 
 /** The application that a Resistor is made for, and the options that it has under that name. */
@@ -50,12 +50,9 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
     const named = origin?.name ?? (options as ResistorOptions | undefined)?.name;
     const name = typeof named === 'string' && named ? named : worker?.name || 'Resistor';
     callback(worker, `${name}: the worker`);
-    const settings = settingsOf(
-      kindOf(options),
-      `${name}:`,
-      origin?.base,
-      readResistorOptions(options, `${name}:`),
-    );
+    const given = readResistorOptions(options, `${name}:`);
+    if (origin) refuseOptions({ ...origin.base, ...given }, ['name'], `${name}:`, 'create gives the name');
+    const settings = settingsOf(kindOf(options), `${name}:`, origin?.base, given);
     this.engine = new Engine(name, origin?.scope ?? defaultScope, worker, settings);
     if (origin) this.engine.prepare();
     this.engine.scope.resistors.add(this.engine);
@@ -153,7 +150,7 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
     await this.engine.close(timeout);
   }
 
-  /** Another name for `close`. It can be a handler of `process.on`, whose argument it ignores. */
+  /** Another name for `close`. Once bound, it can be a handler of `process.on`, whose argument it ignores. */
   deregister(options?: { timeout?: Duration }): Promise<void> {
     return this.close(typeof options === 'object' ? options : undefined);
   }

@@ -138,7 +138,7 @@ function readStrategy(value: unknown, path: string): Strategy {
   throw invalid(path, 'an object with a schedule method, such as new RateLimiterStrategy(…)', value);
 }
 
-/** For those who build on a Resistor, and would have to ignore some of its options. */
+/** Refuses options that would have to be ignored. */
 export function refuseOptions(
   layer: ResistorLayer,
   names: (keyof ResistorLayer)[],

@@ -1,20 +1,24 @@
-import { retryAfterOf } from '../classify/retry-after.js';
 import type { Call } from '../core/call.js';
 import { untilAborted } from '../core/cancellation.js';
 import type { Scope } from '../core/scope/scope.js';
 import { NonRetryableError, TimeoutError } from '../errors.js';
+import { spentSoFar } from '../policies/retry/spent-errors.js';
 import { withinTime } from '../policies/timeout/time-limit.js';
 import { now } from '../time/clock.js';
 import { Failed, readAnswer } from './answers.js';
 import { recordsOf, unended, type Entry } from './entry.js';
+import { leadingFailure, noteFailure } from './failures.js';
 import type { Ledger } from './ledger.js';
 import type { WorkerContext } from './options.js';
 import type { Plan } from './plan.js';
 import type { ResistorSettings } from './settings.js';
 import { takeTurn } from './turn.js';
 
-/** A worker of any kind. */
-export type AnyWorker = (input: never, context: WorkerContext) => unknown;
+/** Keeps the thread taken until `work`, which goes on after the worker's answer, has ended. It must not reject. */
+export type Hold = (work: Promise<unknown>) => void;
+
+/** A worker of any kind. Only that of a `@Batched` method is given `hold`. */
+export type AnyWorker = (input: never, context: WorkerContext, hold?: Hold) => unknown;
 
 /** What a thread needs of its Resistor. */
 export interface ThreadHost<Item> {
@@ -36,14 +40,23 @@ export interface Answer<Item> {
   readonly results: readonly unknown[] | undefined;
 }
 
+/** The least time that a retry waits for a worker that timed out, before that attempt counts as failed too. */
+const PATIENCE = 30_000;
+
 const PAUSED = Symbol();
+
+type Outcome<Item> = Answer<Item> | typeof PAUSED | undefined;
 
 /** Makes the worker calls of one batch, one at a time, and notes on each record how it fared. */
 export class Thread<Item> {
-  /** Set while a worker runs, also after it has timed out. It never rejects. */
-  running: Promise<void> | undefined = undefined;
   /** Whether the last failure was thrown by the worker for its batch as a whole. */
   failedWhole = false;
+
+  /** Set while a worker runs, also after it has timed out. It never rejects. */
+  private running: Promise<void> | undefined = undefined;
+  private held: Promise<unknown> | undefined = undefined;
+  /** `spentSoFar()` as of the start of the last worker call. */
+  private mark = 0;
 
   constructor(
     readonly id: number,
@@ -51,42 +64,57 @@ export class Thread<Item> {
     private readonly plan: Plan,
   ) {}
 
+  /** Set while work that was given up on goes on. */
+  get leftover(): Promise<unknown> | undefined {
+    return this.running?.then(() => this.held) ?? this.held;
+  }
+
   /** Calls the worker when the pause and the limiter allow it. Gives nothing if no record was left by then. */
   async attempt(group: readonly Entry<Item>[], call: Call): Promise<Answer<Item> | undefined> {
-    const { host } = this;
-    const { strategy, limitEachThread } = host.settings;
+    const { host, running } = this;
     this.failedWhole = false;
-    if (this.running) await untilAborted(call, this.running);
+    if (running) {
+      if (this.stillWanted(group).length === 0) return undefined;
+      const patience = Math.max(this.plan.timeout, PATIENCE);
+      await untilAborted(
+        call,
+        withinTime(call, () => running, patience, host.scope),
+      );
+    }
 
     for (;;) {
       while (host.resumed) await untilAborted(call, host.resumed);
       if (call.aborted) throw call.reason;
-      if (!strategy) return this.callWorker(group, call);
-      const { length: size } = this.stillWanted(group);
-      if (size === 0) return undefined;
-
-      const threadId = limitEachThread ? this.id : undefined;
-      const turn = {
-        threadId,
-        size,
-        call,
-        scope: host.scope,
-        get signal() {
-          return call.signal;
-        },
-      };
-      // A turn that comes during a pause is given up, or the calls held back would all start together.
-      const outcome = await takeTurn(strategy, turn, async () =>
-        host.resumed ? PAUSED : this.callWorker(group, call),
-      );
+      const outcome = await (host.settings.strategy
+        ? this.callInTurn(group, call)
+        : this.callWorker(group, call));
       if (outcome !== PAUSED) return outcome;
     }
   }
 
-  private async callWorker(group: readonly Entry<Item>[], call: Call): Promise<Answer<Item> | undefined> {
+  private async callInTurn(group: readonly Entry<Item>[], call: Call): Promise<Outcome<Item>> {
+    const { settings, scope } = this.host;
+    const { length: size } = this.stillWanted(group);
+    if (size === 0) return undefined;
+    const turn = {
+      threadId: settings.limitEachThread ? this.id : undefined,
+      size,
+      call,
+      scope,
+      get signal() {
+        return call.signal;
+      },
+    };
+    return takeTurn(settings.strategy!, turn, () => this.callWorker(group, call));
+  }
+
+  private async callWorker(group: readonly Entry<Item>[], call: Call): Promise<Outcome<Item>> {
     const { scope, name } = this.host;
     const entries = this.stillWanted(group);
     if (entries.length === 0) return undefined;
+    // A turn that comes during a pause is given up, or the calls held back would all start together.
+    if (this.host.resumed) return PAUSED;
+    this.mark = spentSoFar();
     for (const entry of entries) {
       entry.inWorker = true;
       entry.attempts++;
@@ -128,7 +156,12 @@ export class Thread<Item> {
       call.offAbort(doubt);
       if (call.aborted) for (const entry of entries) entry.inWorker = false;
     };
-    const work = new Promise((resolve) => resolve(worker(input as never, context)));
+    const hold: Hold = (work) => void (this.held = Promise.all([this.held, work]));
+    const work = new Promise((resolve) =>
+      resolve(
+        settings.kind === 'slices' ? worker(input as never, context, hold) : worker(input as never, context),
+      ),
+    );
     this.running = work.then(ended, ended);
     return work;
   }
@@ -144,11 +177,13 @@ export class Thread<Item> {
     }
     if (!results?.some((result) => result instanceof Failed)) return { value, entries, results };
 
-    const failed = entries.filter((_entry, index) => results[index] instanceof Failed);
-    const done = entries.filter((_entry, index) => !(results[index] instanceof Failed));
-    entries.forEach(
-      (entry, index) => results[index] instanceof Failed && noteFailure(entry, results[index].error),
-    );
+    const failed: Entry<Item>[] = [];
+    const done: Entry<Item>[] = [];
+    entries.forEach((entry, index) => {
+      const result = results[index];
+      if (result instanceof Failed) this.note(entry, result.error);
+      (result instanceof Failed ? failed : done).push(entry);
+    });
     ledger.succeed(
       done,
       results.filter((result) => !(result instanceof Failed)),
@@ -157,16 +192,18 @@ export class Thread<Item> {
   }
 
   private failAll(entries: readonly Entry<Item>[], error: unknown): unknown {
-    for (const entry of entries) noteFailure(entry, error, this.running !== undefined);
+    for (const entry of entries) this.note(entry, error);
     return this.report(entries);
   }
 
-  /** Tells of a failed call, and gives the error that decides the wait: the one that asks for the longest. */
+  private note(entry: Entry<Item>, error: unknown): void {
+    noteFailure(entry, error, this.mark);
+    entry.inWorker = this.running !== undefined;
+  }
+
+  /** Tells of a failed call, and gives the error that decides the wait. */
   private report(failed: readonly Entry<Item>[]): unknown {
-    const retryable = failed.filter((entry) => !entry.final);
-    const errors = [...new Set((retryable.length > 0 ? retryable : failed).map((entry) => entry.error))];
-    const waits = errors.map((error) => retryAfterOf(error) ?? 0);
-    const error = errors[waits.indexOf(waits.reduce((longest, wait) => Math.max(longest, wait)))];
+    const error = leadingFailure(failed, this.plan.retry);
     this.host.ledger.callFailed(failed, error);
     return error;
   }
@@ -185,10 +222,4 @@ export class Thread<Item> {
     }
     return unended(group);
   }
-}
-
-function noteFailure(entry: Entry, error: unknown, stillInWorker = false): void {
-  entry.final = error instanceof NonRetryableError;
-  entry.error = error instanceof NonRetryableError && error.cause !== undefined ? error.cause : error;
-  entry.inWorker = stillInWorker;
 }

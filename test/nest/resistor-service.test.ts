@@ -78,6 +78,13 @@ describe('create', () => {
     expect(resistors.create('audit', () => {})).toBe(resistors.get('audit'));
   });
 
+  it('refuses a name among the options, which it would have to ignore', async () => {
+    const resistors = await service();
+    expect(() => resistors.create('audit', () => {}, { name: 'other' })).toThrow(
+      'audit: name has no meaning here, because create gives the name: remove it',
+    );
+  });
+
   it('refuses a name that is empty or taken', async () => {
     const resistors = await service();
     resistors.create('audit', () => {});
@@ -106,7 +113,7 @@ describe('add', () => {
   it('refuses what is no queue', async () => {
     const resistors = await service();
     expect(() => resistors.add('audit', {} as any)).toThrow(
-      'ResistorService.add: "audit" must be an object with flush, drain and close, got an object',
+      'ResistorService.add: "audit" must be an object with flush and close, got an object',
     );
   });
 

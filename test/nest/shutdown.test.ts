@@ -4,6 +4,7 @@ import { Controller, Get, Module } from '@nestjs/common';
 import {
   ClosedError,
   Debounce,
+  RateLimiterStrategy,
   Resistor,
   ResistorService,
   Retry,
@@ -265,6 +266,38 @@ describe('shutdownTimeout', () => {
       await app.get(ResistorService).create(`queue${index}`, never).push(1);
     await app.close();
     expect(logger.lines.at(-1)).toMatch(/ of queue20, 3 more$/);
+  });
+});
+
+describe('a Resistor during a shutdown', () => {
+  async function closing(worker, options) {
+    const app = await bootWith({ shutdownTimeout: '10s' });
+    useFakeTime();
+    const resistor = app.get(ResistorService).create('audit', worker, options as object);
+    await resistor.push('first');
+    const closed = watch(app.close());
+    await pass(0);
+    return { resistor, closed };
+  }
+
+  it('spends no turn of its limiter on each record that still comes', async () => {
+    const batches: number[] = [];
+    const limiter = { strategy: new RateLimiterStrategy({ interval: '2s' }) };
+    const worker = (batch) => (batches.push(batch.length), sleep(100));
+    const { resistor, closed } = await closing(worker, { limiter, autoFlush: false });
+    for (let record = 0; record < 30; record++) resistor.tryPush(record);
+    await pass(2200);
+    expect([batches, closed.status]).toEqual([[1, 30], 'fulfilled']);
+  });
+
+  it('cannot be paused', async () => {
+    const worker = jest
+      .fn(async () => {})
+      .mockImplementationOnce(() => sleep(100).then(() => Promise.reject(new Error('down'))));
+    const { resistor, closed } = await closing(worker, { retry: { delay: 100, jitter: 0 } });
+    resistor.on('worker.rejected', () => resistor.pause());
+    await pass(300);
+    expect([worker.mock.calls.length, closed.status]).toEqual([2, 'fulfilled']);
   });
 });
 

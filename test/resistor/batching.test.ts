@@ -234,13 +234,20 @@ describe('pushAll', () => {
     expect(worker.inputs().flat()).toEqual(range(10));
   });
 
-  it('rejects when the Resistor closes under it, and what was accepted is worked', async () => {
+  it('rejects when the Resistor closes under it, and accounts for each record that it took', async () => {
+    captureLog();
     const worker = spyWorker(100);
     const resistor = new Resistor(worker, { threads: 1, buffer: { size: 2 } });
     const feeding = watch(resistor.pushAll(range(10)));
     await settle(resistor.close());
-    expect(feeding.error).toBeInstanceOf(ClosedError);
+    expect(feeding.error).toStrictEqual(
+      new ClosedError(
+        'worker closed when 5 records had been taken from the source: the last is a dead letter',
+      ),
+    );
     expect(worker.inputs().flat()).toEqual(range(4));
+    expect(resistor.deadLetters.list()).toMatchObject([{ record: 4, reason: 'shutdown', uncertain: false }]);
+    expect(resistor.analytics.record).toMatchObject({ received: 5, succeeded: 4, dead: 1, working: 0 });
     await expect(resistor.pushAll([])).rejects.toBeInstanceOf(ClosedError);
   });
 

@@ -131,9 +131,10 @@ describe('close', () => {
     expect(closing.at).toBe(100);
     const error = new ClosedError('rows closed before the record was done');
     expect([signal.reason, submitted.error]).toStrictEqual([error, error]);
+    const inWorker = new ClosedError('rows closed while a worker had the record, and may have done it');
     expect(resistor.deadLetters.list()).toMatchObject([
-      { record: 0, reason: 'shutdown', error, uncertain: true },
-      { record: 1, reason: 'shutdown', error, uncertain: true },
+      { record: 0, reason: 'shutdown', error: inWorker, uncertain: true },
+      { record: 1, reason: 'shutdown', error: inWorker, uncertain: true },
       { record: 2, reason: 'shutdown', error, uncertain: false },
     ]);
     expect(resistor.analytics.record).toMatchObject({ succeeded: 0, dead: 4, working: 0 });

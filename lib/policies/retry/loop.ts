@@ -10,7 +10,7 @@ import { wholeNumber, type Callback } from '../../options/checks.js';
 import { now } from '../../time/clock.js';
 import type { RetryBudget } from './budget.js';
 import type { RetrySettings } from './options.js';
-import { recordVerdict, spentSoFar, verdictSince } from './spent-errors.js';
+import { endsRetrying, recordVerdict, spentSoFar, verdictSince } from './spent-errors.js';
 
 const MOST_ERRORS = 100;
 
@@ -133,8 +133,7 @@ export class RetryLoop {
     const { error } = this.context;
     if (call.aborted || call.unrepeatable || call.emitted) return false;
     if (!this.failed) return true;
-    const verdict = verdictSince(error, this.spentBefore);
-    if (verdict === 'final' || (verdict === 'spent' && nested === 'once')) return false;
+    if (endsRetrying(verdictSince(error, this.spentBefore), nested)) return false;
     if (except && (yield this.ask(except, error))) return false;
     return retryOn ? !!(yield this.ask(retryOn, error)) : isRetryableByDefault(error);
   }

@@ -20,3 +20,8 @@ export function verdictSince(error: unknown, mark: number): Verdict | undefined 
   const known = verdicts.get(error as object);
   return known && known.at > mark ? known.verdict : undefined;
 }
+
+/** Whether an inner retry's verdict on an error keeps this one from trying again. */
+export function endsRetrying(verdict: Verdict | undefined, nested: 'each' | 'once'): boolean {
+  return verdict === 'final' || (verdict === 'spent' && nested === 'once');
+}
