@@ -6,7 +6,8 @@ const config: Config = {
   testMatch: ['**/*.test.ts'],
   // Projects of their own, which `npm run test:consumers` runs against the packed tarball.
   modulePathIgnorePatterns: ['<rootDir>/test/consumers'],
-  testTimeout: 30_000,
+  // Only for a test that hangs: none measures speed, and all must pass on a busy machine.
+  testTimeout: 120_000,
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: {

@@ -10,7 +10,7 @@ import { build, type Plugin } from 'esbuild';
 const root = fileURLToPath(new URL('../..', import.meta.url));
 
 /** A program that has not ended by then is held open by something. */
-const PATIENCE = 20_000;
+const PATIENCE = 100_000;
 
 const cleanUps: (() => unknown)[] = [];
 afterEach(async () => {
