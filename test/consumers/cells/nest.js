@@ -99,6 +99,7 @@ const RUNNERS = {
     timers: "export { vi as timers } from 'vitest';",
     needs: ({ node }) => ({
       vitest: node === 20 ? '^4' : '^5',
+      '@types/node': `^${node}`,
       vite: '^8',
       'unplugin-swc': '^2',
       ...ours('@swc/core'),
