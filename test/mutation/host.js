@@ -40,12 +40,12 @@ let failTest = () => {};
 process.on('uncaughtException', (error) => failTest(error));
 process.on('unhandledRejection', (error) => failTest(error));
 
-// The pipes lead to Stryker. With no timer, request or socket besides, a pending test will stay so.
+/** The timers, requests and sockets that could still move a test on. */
+const wakers = () => process.getActiveResourcesInfo().filter((kind) => !/Pipe|Server/.test(kind));
+const strykersSockets = wakers().filter((kind) => kind === 'TCPSocketWrap').length;
+
 setInterval(() => {
-  const idle = process
-    .getActiveResourcesInfo()
-    .every((kind) => kind === 'PipeWrap' || kind === 'TCPServerWrap');
-  if (idle) failTest(new Error('The test waits for something that can no longer happen'));
+  if (wakers().length <= strykersSockets) failTest(new Error('The test waits for what can no longer happen'));
 }, 5).unref();
 
 /** Settles as the test does, or rejects when it hangs or an error goes unhandled. */
