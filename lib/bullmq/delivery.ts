@@ -40,7 +40,7 @@ export async function deliver(job: Job, engine: LeasedEngine, settings: DurableS
     }
     if (entries.length === 0) resolve();
     else if (job.stalledCounter <= settings.maxLostLeases) engine.take(entries, Date.now() - payload.at);
-    else engine.refuse(entries, lostTooOften(engine.name, job.stalledCounter));
+    else engine.turnAway(entries, lostTooOften(engine.name, job.stalledCounter), 'failed');
   });
 
   const unworked = entries.filter((entry) => !entry.succeeded && !entry.letter);

@@ -88,7 +88,10 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     await this.producer.push(record);
   }
 
-  /** Pushes a collection or a stream, no faster than Redis takes it, and gives the number of records. */
+  /**
+   * Pushes a collection or a stream, no faster than Redis takes it, and gives the number of records. At the first
+   * failure it rejects with a `PushAllError`, which has the records that were taken and not stored.
+   */
   async pushAll(records: Iterable<Item> | AsyncIterable<Item>): Promise<number> {
     this.prepare();
     return this.producer.pushAll(records);

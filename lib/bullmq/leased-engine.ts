@@ -47,16 +47,9 @@ export class LeasedEngine extends Engine<unknown> {
         this.accept(entry);
         entry.acceptedAt = now() - age;
       } catch (error) {
-        this.refuse([entry], error);
+        this.turnAway([entry], error, 'failed');
       }
     }
     this.resume();
-  }
-
-  /** Ends records that no worker is to see as dead letters. */
-  refuse(entries: readonly LeasedEntry[], error: unknown): void {
-    for (const entry of entries) entry.error = error;
-    this.ledger.counts.received += entries.length;
-    this.ledger.kill(entries, 'failed');
   }
 }

@@ -2,6 +2,7 @@ import { ClosedError, option, OptionsError, QueueFullError } from '../index.js';
 import { BatchQueue, Entry, invalid, nextTurn, recordsOf } from '../internal.js';
 import { encode, jobOf, payloadOf } from './format.js';
 import type { Link, Owner } from './link.js';
+import { PushAllError } from './push-all-error.js';
 import type { DurableSettings } from './settings.js';
 
 /** How many records of a `pushAll` are on their way at once, unless one job holds more. */
@@ -50,21 +51,34 @@ export class Producer {
     this.checkOpen();
     const { capacity, local } = this.settings;
     const window = Math.max(local.size, WINDOW - (WINDOW % local.size));
+    const unstored: unknown[] = [];
     const failures: unknown[] = [];
-    const fail = (error: unknown): unknown => failures.push(error);
     let count = 0;
+    const put = (record: unknown): void => {
+      const fail = (error: unknown): void => {
+        unstored.push(record);
+        failures.push(error);
+      };
+      try {
+        if (failures.length > 0) fail(failures[0]);
+        else this.push(record).catch(fail);
+      } catch (error) {
+        fail(error);
+      }
+    };
     try {
       for await (const record of source) {
         while (this.held >= capacity && (this.turn || this.commits.size > 0)) await this.flush();
-        if (failures.length > 0) break;
-        this.push(record).catch(fail);
+        put(record);
         if (++count % window === 0) await this.flush();
+        if (failures.length > 0) break;
       }
-    } finally {
-      await this.flush();
+    } catch (error) {
+      failures.push(error);
     }
-    if (failures.length > 0) throw failures[0];
-    return count;
+    await this.flush();
+    if (failures.length === 0) return count;
+    throw new PushAllError(this.owner.name, count - unstored.length, unstored, failures[0]);
   }
 
   /** Resolves when every push so far has settled. */

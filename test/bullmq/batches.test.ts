@@ -2,6 +2,7 @@ import { expect, it } from '@jest/globals';
 import { Redis } from 'ioredis';
 import { createClient } from 'redis';
 import { delay, snapshot } from 'resistor-kit';
+import { PushAllError } from 'resistor-kit/bullmq';
 import { describeWithRedis } from '../support/redis.js';
 import { gate, never, range, sorted, until, useRedis } from './set-up.js';
 
@@ -113,9 +114,35 @@ describeWithRedis('DurableResistor', () => {
 
   it('stops pushAll at a record that is refused, with those before it in Redis', async () => {
     const producer = open();
-    await expect(producer.pushAll([1, 2, NaN, 4])).rejects.toThrow('record is NaN');
+    const error = await producer.pushAll([1, 2, NaN, 4]).catch((error) => error);
+    expect(error).toBeInstanceOf(PushAllError);
+    expect(error.message).toMatch(/2 stored and 1 handed back: .*record is NaN/);
+    expect([error.stored, error.records, error.cause.name]).toEqual([2, [NaN], 'OptionsError']);
     expect(await producer.count()).toBe(2);
     await expect(producer.pushAll('abc')).rejects.toThrow('must be a list, an iterable or an async iterable');
+  });
+
+  it('hands back the record that a stream gave after close', async () => {
+    const producer = open();
+    async function* stream() {
+      yield 'stored';
+      await producer.close();
+      yield* ['in hand', 'never taken'];
+    }
+    const error = await producer.pushAll(stream()).catch((error) => error);
+    expect([error.stored, error.records, error.cause.code]).toEqual([1, ['in hand'], 'CLOSED']);
+    expect(await open().count()).toBe(1);
+  });
+
+  it('stores what a stream gave before it failed', async () => {
+    const cause = new Error('broken');
+    async function* stream() {
+      yield 'stored';
+      throw cause;
+    }
+    const producer = open();
+    await expect(producer.pushAll(stream())).rejects.toMatchObject({ stored: 1, cause });
+    expect(await producer.count()).toBe(1);
   });
 
   it('waits in flush for the records that are there now, and not for later ones', async () => {

@@ -4,10 +4,6 @@ import { runProgram, startProgram } from '../support/program.js';
 import { describeWithRedis } from '../support/redis.js';
 import { range, sorted, until, useRedis } from './set-up.js';
 
-// Starting several processes is slow on a busy machine.
-jest.setTimeout(120_000);
-const patience = 110_000;
-
 describeWithRedis('DurableResistor in a fleet of processes', () => {
   const world = useRedis({ appendOnly: true });
   const { open } = world;
@@ -25,7 +21,7 @@ describeWithRedis('DurableResistor in a fleet of processes', () => {
 
   /** Starts a process. `told` gives what it has told so far. */
   async function replica(body: string) {
-    const program = await startProgram(programOf(body), { patience });
+    const program = await startProgram(programOf(body));
     let text = '';
     program.child.stdout.on('data', (more) => (text += more));
     const told = (): any[] =>
@@ -149,7 +145,6 @@ describeWithRedis('DurableResistor in a fleet of processes', () => {
         await delay(500).then(() => new Promise(setImmediate));
         tell(process.getActiveResourcesInfo().filter((kind) => /Timeout|TCP/.test(kind)));
       `),
-      { patience },
     );
     expect({ code, stdout, stderr }).toEqual({ code: 0, stdout: '[]\n', stderr: '' });
   });

@@ -65,7 +65,7 @@ describeWithRedis('DurableResistor', () => {
     expect(() => producer.resume()).toThrow(OptionsError);
     await expect((producer as any).push(1, 2)).rejects.toThrow('push takes one record');
     await expect(producer.flush({ wait: true } as never)).rejects.toThrow(OptionsError);
-    await expect(producer.close({ timeout: 'soon' } as never)).rejects.toThrow(OptionsError);
+    await expect(producer.close({ timeout: 'soon' })).rejects.toThrow(OptionsError);
     await expect(producer.deadLetters.replay('all' as never)).rejects.toThrow(OptionsError);
   });
 

@@ -3,7 +3,7 @@ import { configure, delay, events, RateLimiterStrategy } from 'resistor-kit';
 import { redisStore } from 'resistor-kit/redis';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 import { spyWorker } from '../support/workers.js';
-import { gate, until, useRedis } from './set-up.js';
+import { gate, range, sorted, until, useRedis } from './set-up.js';
 
 describeWithRedis('DurableResistor, when Redis is down', () => {
   const world = useRedis({ appendOnly: true });
@@ -67,7 +67,7 @@ describeWithRedis('DurableResistor, when Redis is down', () => {
     const { deadLetters } = consumer;
     const calls = [
       consumer.push(1),
-      consumer.pushAll([1, 2]),
+      consumer.pushAll([1, 2]).catch((error) => Promise.reject(error.cause)),
       consumer.count(),
       consumer.drain(),
       consumer.flush({ waitForWorker: true }),
@@ -141,6 +141,8 @@ describeWithRedis('DurableResistor, when Redis is down', () => {
     const producer = await connected(open());
     await world.client().config('SET', 'maxmemory', '1');
     await expect(producer.push('a')).rejects.toThrow('OOM');
+    const error = await producer.pushAll(range(5000)).catch((error) => error);
+    expect([error.stored, sorted(error.records)]).toEqual([0, range(1000)]);
   });
 
   it.each([
