@@ -43,12 +43,19 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
     }
 
     const circuitOf = stateOf((home) => new Circuit(rules, home));
+    const isTimed = settings.slowCall !== Infinity;
     return {
       execute(call, next) {
         const circuit = circuitOf(call);
         const ticket = circuit.acquire();
         if (ticket === undefined) throw circuit.refuse(call);
-        return new Permit(call, settings, scope, circuit, ticket).run(next);
+        if (call.abortable || isTimed) return new Permit(call, settings, scope, circuit, ticket).run(next);
+        // With no abort to hear and no time to take, only a failure needs a permit.
+        // Read first, because the method may change the era before it returns.
+        const { onSuccess } = circuit;
+        return next(call).then(onSuccess, (error) =>
+          new Permit(call, settings, scope, circuit, ticket).fail(error),
+        );
       },
     };
   },

@@ -21,6 +21,7 @@ export class Circuit implements PolicyState, Tally {
   /** Changes with the state, so that a call from before the change does not count after it. */
   private era = 0;
   private history: FailureHistory;
+  private successOfEra: ((value: unknown) => unknown) | undefined = undefined;
   /** When an open circuit turns half-open, or when probes that have not come back are written off. */
   private until = 0;
   private probesOut = 0;
@@ -48,6 +49,11 @@ export class Circuit implements PolicyState, Tally {
     if (ticket !== this.era) return;
     if (this.current === 'half-open') return this.settleProbe(verdict);
     if (verdict !== 'unknown' && this.history.record(verdict === 'failure')) this.open(this.rules.openFor);
+  }
+
+  /** Settles the ticket just acquired as a success, and gives the value back. One function serves a whole era. */
+  get onSuccess(): (value: unknown) => unknown {
+    return (this.successOfEra ??= this.successOf(this.era));
   }
 
   /** Reports that a call is turned away, and gives the error. It tells when probes will pass, while that is known. */
@@ -91,6 +97,13 @@ export class Circuit implements PolicyState, Tally {
     if (state !== this.current) this.moveTo(state);
   }
 
+  private successOf(ticket: number): (value: unknown) => unknown {
+    return (value) => {
+      this.settle(ticket, 'success');
+      return value;
+    };
+  }
+
   private takeProbe(): boolean {
     if (this.state() !== 'half-open') return this.current === 'closed';
     if (now() >= this.until) this.probesOut = 0;
@@ -115,6 +128,7 @@ export class Circuit implements PolicyState, Tally {
     const changed = state !== this.current;
     this.current = state;
     this.era++;
+    this.successOfEra = undefined;
     this.probesOut = this.probesPassed = 0;
     if (state === 'closed') this.history = new FailureHistory(this.rules);
     const { scope, name, key } = this.home;

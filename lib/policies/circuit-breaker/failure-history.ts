@@ -15,7 +15,7 @@ export class FailureHistory {
     const { outcomes, rules } = this;
     if (this.position < outcomes.length && outcomes[this.position]) this.failures--;
     outcomes[this.position] = failed;
-    this.position = (this.position + 1) % rules.window;
+    if (++this.position === rules.window) this.position = 0;
     if (failed) this.failures++;
     this.inARow = failed ? this.inARow + 1 : 0;
 

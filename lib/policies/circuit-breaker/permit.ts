@@ -38,11 +38,14 @@ export class Permit {
         this.settle('success');
         return value;
       },
-      async (error) => {
-        if (!this.settled) await this.judge(error);
-        throw error;
-      },
+      (error) => this.fail(error),
     );
+  }
+
+  /** Judges the call's failure, and passes it on. */
+  async fail(error: unknown): Promise<never> {
+    if (!this.settled) await this.judge(error);
+    throw error;
   }
 
   private aborted(): void {
