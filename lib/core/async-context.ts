@@ -18,7 +18,8 @@ class NoContext implements AsyncContext {
   }
 }
 
-const Context: new (type: string) => AsyncContext = /* @__PURE__ */ (() =>
+/** Captures the context of the code that makes it. */
+export const Context: new (type: string) => AsyncContext = /* @__PURE__ */ (() =>
   globalThis.process?.getBuiltinModule?.('node:async_hooks').AsyncResource ?? NoContext)();
 
 /** The context of the code that is running now. */

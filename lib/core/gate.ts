@@ -1,6 +1,6 @@
 import { CancelledError, ClosedError, QueueFullError, type ResilienceError } from '../errors.js';
 import { now, Timer } from '../time/clock.js';
-import { currentContext, detached } from './async-context.js';
+import { Context, detached } from './async-context.js';
 import type { Call } from './call.js';
 import { LinkedList, type Linked } from './linked-list.js';
 import type { Next } from './policy.js';
@@ -16,6 +16,8 @@ export interface Limit {
   /** A call that had to wait is starting. `since` is when it came, and is known where the limit has this method. */
   waited?(call: Call, since: number): void;
   succeeded(call: Call): void;
+  /** Does what `succeeded` does and gives the value back, where the call does not matter. It saves a closure a call. */
+  readonly onSuccess?: (value: unknown) => unknown;
   failed(call: Call, error: unknown): void;
 }
 
@@ -27,11 +29,11 @@ export interface QueueBounds {
 
 export const DEFAULT_QUEUE_BOUNDS: QueueBounds = { maxQueue: 1_000_000, queueTimeout: Infinity };
 
-class Waiter implements Linked<Waiter> {
+/** A long queue is paid for in garbage collection, object by object, so a waiter is its own async context. */
+class Waiter extends Context implements Linked<Waiter> {
   before: Waiter | undefined = undefined;
   after: Waiter | undefined = undefined;
   leave: (() => void) | undefined = undefined;
-  readonly context = currentContext();
 
   constructor(
     readonly call: Call,
@@ -39,8 +41,14 @@ class Waiter implements Linked<Waiter> {
     readonly weight: number,
     readonly since: number,
     readonly resolve: (value: unknown) => void,
-    readonly reject: (error: unknown) => void,
-  ) {}
+  ) {
+    super('resistor-kit');
+  }
+
+  /** Through `resolve`, so that a long queue holds one function less for each call. */
+  reject(error: unknown): void {
+    this.resolve(Promise.reject(error));
+  }
 }
 
 /** The waiting queue: lets calls through a limit in the order that they came, each in its own async context. */
@@ -62,30 +70,8 @@ export class Gate implements Unfinished {
 
   /** Runs the call when there is room. Without `mayWait`, it is refused unless there is room now. */
   enter(call: Call, next: Next, weight: number, mayWait = true): Promise<unknown> {
-    const { limit, waiters } = this;
-    const wait = waiters.size === 0 ? limit.take(weight) : Infinity;
-    if (wait === 0) {
-      return next(call).then(
-        (value) => {
-          limit.succeeded(call);
-          return value;
-        },
-        (error) => {
-          limit.failed(call, error);
-          throw error;
-        },
-      );
-    }
-
-    const refusal = mayWait ? this.refusalOf(call, weight) : limit.tooSlow(call, weight);
-    if (refusal) return Promise.reject(this.scope.refuse(call.name, refusal));
-    // A `key` or `weight` function may have aborted the call, and an abort that is past is never heard.
-    if (call.aborted) return Promise.reject(call.reason);
-    const since = limit.waited || this.bounds.queueTimeout !== Infinity ? now() : 0;
-    return new Promise((resolve, reject) => {
-      this.add(new Waiter(call, next, weight, since, resolve, reject));
-      if (waiters.size === 1) this.wakeIn(wait);
-    });
+    const wait = this.waiters.size === 0 ? this.limit.take(weight) : Infinity;
+    return wait === 0 ? this.run(call, next) : this.queue(call, next, weight, mayWait, wait);
   }
 
   /** Starts as many waiting calls as there is room for, and turns away those that have waited too long. */
@@ -95,7 +81,7 @@ export class Gate implements Unfinished {
       if (wait > 0 && this.timeLeft(first) > 0) return this.wakeIn(wait);
       this.remove(first);
       // eslint-disable-next-line @typescript-eslint/unbound-method -- called with `this`, and saves a closure
-      first.context.runInAsyncScope(wait === 0 ? this.start : this.expire, this, first);
+      first.runInAsyncScope(wait === 0 ? this.start : this.expire, this, first);
     }
   }
 
@@ -128,6 +114,32 @@ export class Gate implements Unfinished {
 
   stop(): void {
     this.rejectAll(shutDown);
+  }
+
+  private run(call: Call, next: Next): Promise<unknown> {
+    const { limit } = this;
+    const onFailure = (error: unknown): never => {
+      limit.failed(call, error);
+      throw error;
+    };
+    if (limit.onSuccess) return next(call).then(limit.onSuccess, onFailure);
+    return next(call).then((value) => {
+      limit.succeeded(call);
+      return value;
+    }, onFailure);
+  }
+
+  private queue(call: Call, next: Next, weight: number, mayWait: boolean, wait: number): Promise<unknown> {
+    const { limit } = this;
+    const refusal = mayWait ? this.refusalOf(call, weight) : limit.tooSlow(call, weight);
+    if (refusal) return Promise.reject(this.scope.refuse(call.name, refusal));
+    // A `key` or `weight` function may have aborted the call, and an abort that is past is never heard.
+    if (call.aborted) return Promise.reject(call.reason);
+    const since = limit.waited || this.bounds.queueTimeout !== Infinity ? now() : 0;
+    return new Promise((resolve) => {
+      this.add(new Waiter(call, next, weight, since, resolve));
+      if (this.waiters.size === 1) this.wakeIn(wait);
+    });
   }
 
   private refusalOf(call: Call, weight: number): ResilienceError | undefined {
@@ -165,23 +177,25 @@ export class Gate implements Unfinished {
     this.scope.backlog.delete(this);
   }
 
-  private start({ call, next, since, resolve, reject }: Waiter): void {
+  private start(waiter: Waiter): void {
     const { limit } = this;
+    const { call, next, since } = waiter;
     limit.waited?.(call, since);
     next(call).then(
       (value) => {
-        resolve(value);
+        waiter.resolve(value);
         limit.succeeded(call);
       },
       (error) => {
-        reject(error);
+        waiter.reject(error);
         limit.failed(call, error);
       },
     );
   }
 
-  private expire({ call, weight, reject }: Waiter): void {
-    reject(this.scope.refuse(call.name, this.limit.tooSlow(call, weight)));
+  private expire(waiter: Waiter): void {
+    const { call, weight } = waiter;
+    waiter.reject(this.scope.refuse(call.name, this.limit.tooSlow(call, weight)));
   }
 
   private timeLeft(waiter: Waiter): number {

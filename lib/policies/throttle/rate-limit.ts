@@ -35,9 +35,7 @@ export class RateLimit {
 
   /** Records a start that a shared limit has allowed. */
   record(weight: number): void {
-    const time = now();
-    this.window.expire(time);
-    this.window.record(weight, time);
+    this.window.record(weight, now());
   }
 
   waitFor(weight: number, time = now()): number {

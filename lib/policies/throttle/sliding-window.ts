@@ -16,7 +16,8 @@ export class SlidingWindow {
 
   /** Records a start and gives 0, or gives the time until there is room for it. */
   take(weight: number, time: number): number {
-    const wait = this.waitFor(weight, time);
+    // `used` may still count starts that have left, so this errs only towards the closer look.
+    const wait = this.used + weight <= this.limit ? 0 : this.waitFor(weight, time);
     if (wait === 0) this.record(weight, time);
     return wait;
   }
@@ -29,6 +30,7 @@ export class SlidingWindow {
     if (last >= this.oldest && this.expiries[last] === expiry) {
       this.weights[last]! += weight;
     } else {
+      this.expire(time);
       this.expiries.push(expiry);
       this.weights.push(weight);
     }
@@ -56,7 +58,7 @@ export class SlidingWindow {
   }
 
   /** Forgets the starts that have left the window. */
-  expire(time: number): void {
+  private expire(time: number): void {
     const { expiries, weights } = this;
     while (this.oldest < expiries.length && expiries[this.oldest]! <= time)
       this.used -= weights[this.oldest++]!;

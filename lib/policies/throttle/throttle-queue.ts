@@ -45,6 +45,11 @@ export class ThrottleQueue implements Limit, Limiter {
     this.running--;
   }
 
+  readonly onSuccess = (value: unknown): unknown => {
+    this.succeeded();
+    return value;
+  };
+
   failed(_call: Call, error: unknown): void {
     this.running--;
     this.rate.heed(error);
