@@ -51,7 +51,7 @@ export const adapterCells = {
 
   'adapters-previous-node20': (project, context) =>
     usesAdapters(project, context, 20, {
-      bullmq: '^5',
+      bullmq: '5.58.0',
       ioredis: '^5',
       redis: '^5',
       '@opentelemetry/api': '1.9.0',
