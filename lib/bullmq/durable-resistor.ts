@@ -174,11 +174,11 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   }
 
   /** The name in Redis stays as it was. @internal */
-  [ADOPT](scope: Scope, name: string, booted?: Promise<void>): void {
+  [ADOPT](scope: Scope, name: string, booted: Promise<void>): void {
     this.engine.adopt(scope, name);
     // Records may be waiting from the last run, and the worker's database is not connected yet.
     this.isBooting = true;
-    void Promise.resolve(booted).then(() => {
+    void booted.then(() => {
       this.isBooting = false;
       this.start();
     });

@@ -28,6 +28,8 @@ export interface ManagedResistor {
 @Injectable()
 export class ResistorService {
   private readonly resistors = new Map<string, ManagedResistor>();
+  private boot!: () => void;
+  private readonly booted = new Promise<void>((resolve) => (this.boot = resolve));
 
   /** @internal */
   constructor(
@@ -73,7 +75,7 @@ export class ResistorService {
         `RetryModule: resistors.${name} cannot apply to a Resistor that is already made: use create, or remove them`,
       );
     }
-    adoptResistor(resistor, this.scope, name);
+    adoptResistor(resistor, this.scope, name, this.booted);
     return this.keep(name, resistor);
   }
 
@@ -98,6 +100,11 @@ export class ResistorService {
     return Object.fromEntries(
       [...this.resistors].flatMap(([name, one]) => (one instanceof Resistor ? [[name, one.analytics]] : [])),
     );
+  }
+
+  /** @internal */
+  onApplicationBootstrap(): void {
+    this.boot();
   }
 
   private keep<Queue extends ManagedResistor>(name: string, resistor: Queue): Queue {

@@ -3,8 +3,13 @@ import { Resistor } from './resistor.js';
 import type { ResistorLayer } from './settings.js';
 import type { AnyWorker } from './thread.js';
 
-/** The method by which a queue from an adapter moves to an application's scope: `(scope, name) => void`. */
+/** The method by which a queue from an adapter moves to an application's scope: `(scope, name, booted) => void`. */
 export const ADOPT: unique symbol = /* @__PURE__ */ Symbol('resistor-kit adopt');
+
+interface Adoptable {
+  /** It must fetch no work of its own until `booted`. */
+  [ADOPT]?(scope: Scope, name: string, booted: Promise<void>): void;
+}
 
 /** Makes a Resistor in a scope, with `base` under its options. Wrong options throw at once. */
 export function createResistorIn<Item, Result>(
@@ -18,7 +23,7 @@ export function createResistorIn<Item, Result>(
 }
 
 /** Moves a Resistor, or a queue that has the `ADOPT` method, to a scope. Anything else is left as it is. */
-export function adoptResistor(resistor: object, scope: Scope, name: string): void {
+export function adoptResistor(resistor: object, scope: Scope, name: string, booted: Promise<void>): void {
   if (resistor instanceof Resistor) resistor.engine.adopt(scope, name);
-  else (resistor as { [ADOPT]?(scope: Scope, name: string): void })[ADOPT]?.(scope, name);
+  else (resistor as Adoptable)[ADOPT]?.(scope, name, booted);
 }

@@ -43,6 +43,28 @@ describeWithRedis('DurableResistor in an application', () => {
     expect(world.logged).toEqual([]);
   });
 
+  it('takes no records until every onModuleInit has ended', async () => {
+    await open().push('left over');
+    let isConnected = false;
+    const onModuleInit = () => delay(300).then(() => (isConnected = true));
+    const seen: boolean[] = [];
+    await bootOn({}, () => seen.push(isConnected), { buffer: { size: 1 } }, { onModuleInit });
+    await until(() => seen.length > 0);
+    expect(seen).toEqual([true]);
+  });
+
+  it('can be drained in onModuleInit', async () => {
+    await open().push('left over');
+    const worker = spyWorker();
+    const hooks = {
+      onModuleInit(this: any) {
+        return this.rows.drain();
+      },
+    };
+    await bootOn({}, worker, {}, hooks);
+    expect(worker.inputs()).toEqual([['left over']]);
+  });
+
   it('fails the boot if concurrency has no store', async () => {
     await expect(bootOn({}, never, { concurrency: 1 })).rejects.toThrow('rows: concurrency needs a store');
   });
