@@ -1,13 +1,16 @@
 // What one test file may leave behind in the process, and how it is taken away before the next.
 import * as asyncHooks from 'node:async_hooks';
 
+/** A test that is left with nothing but a real timer this long has hung. */
+const PATIENCE = 10_000;
+
 const cleanUps = [];
 
 function tracked(start, clear) {
   return (...args) => {
     const handle = start(...args);
     cleanUps.push(() => clear(handle));
-    return handle;
+    return args[1] >= PATIENCE ? handle.unref() : handle;
   };
 }
 const startTimeout = (globalThis.setTimeout = tracked(setTimeout, clearTimeout));

@@ -3,8 +3,8 @@ import { dirname } from 'node:path';
 
 const FOLDERS = ['test/core', 'test/backoff', 'test/policies', 'test/resistor', 'test/parity', 'test/nest'];
 
-/** How a test file shows that it needs another process, a database, a compiler or a transport. */
-const SLOW = /support\/(program|http-server|redis)|\/(tcp|compile)\.js|node:(http|net)|pglite|await import/;
+/** What a test file imports when it needs another process, a server, a database or the type checker. */
+const SLOW = /(program|http-server|redis|tcp|compile)\.js'|pglite/;
 
 /** Nearly every test passes through the core, and running all of them for each survivor would take an hour. */
 const MOST_FOREIGN_TESTS = 80;
