@@ -27,7 +27,7 @@ class LeasedLedger extends Ledger<unknown> {
     for (const entry of dying) entry.uncertain ||= entry.inWorker;
     if (reason === 'shutdown') return void this.clear(dying);
     for (const entry of dying) {
-      const { record, error, attempts, uncertain } = entry;
+      const { record, error, attempts, uncertain = false } = entry;
       entry.letter = { record, error, attempts, failedAt: new Date(), reason, uncertain };
     }
     super.kill(dying, reason, earlier);

@@ -258,7 +258,7 @@ describeWithRedis('DurableResistor', () => {
     ['node-redis', () => createClient({ url: world.redis.url }).connect()],
   ])('works on a client of %s, and leaves it open', async (_name, connect) => {
     const client = await connect();
-    world.afterwards(() => client.quit());
+    world.afterwards(() => (client as Redis).quit());
     const consumer = open((batch) => batch.map((record) => record === 2 && new Error('no')), {
       connection: client,
       perRecord: true,
@@ -267,6 +267,6 @@ describeWithRedis('DurableResistor', () => {
     await consumer.drain();
     expect(await consumer.deadLetters.clear()).toMatchObject([{ record: 2 }]);
     await consumer.close();
-    expect(await client.ping()).toBe('PONG');
+    expect(await (client as Redis).ping()).toBe('PONG');
   });
 });

@@ -55,7 +55,7 @@ describeWithRedis('DurableResistor in a fleet of processes', () => {
     };
 
     await pushWaves(0, 10);
-    const fleet = await Promise.all([consumer(5), consumer(12)]);
+    const fleet = await Promise.all([5, 12].map(consumer));
     const worked = () => fleet.flatMap(({ told }) => told().flat());
     await Promise.all(fleet.map(({ exited }) => exited));
 
