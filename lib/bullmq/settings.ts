@@ -1,3 +1,4 @@
+import * as bullmq from 'bullmq';
 import type { ConnectionOptions } from 'bullmq';
 import { option, OptionsError } from '../index.js';
 import {
@@ -112,11 +113,21 @@ function readConnection(value: unknown, path: string, hasWorker: boolean): Conne
       `${path} must have maxRetriesPerRequest: null, so that a consumer outlasts an outage`,
     );
   }
+  if (isClient && 'isOpen' in connection && !connection.defineCommand) return fromNodeRedis(connection, path);
   if (isClient) return connection;
   // BullMQ's own pause between reconnections grows to 20 s, in which every push would fail.
   const retryStrategy = (attempt: number): number => Math.min(attempt * 100, 1000);
   // By default ioredis holds the process open for 2 s after a close, if Redis does not answer.
   return { maxRetriesPerRequest: null, retryStrategy, disconnectTimeout: 100, ...connection };
+}
+
+/** Left unwrapped, older releases of BullMQ take it for ioredis, and wait for ever for it to be ready. */
+function fromNodeRedis(client: object, path: string): ConnectionOptions {
+  const { createNodeRedisClient } = bullmq as Partial<typeof bullmq>;
+  if (createNodeRedisClient) return createNodeRedisClient(client);
+  throw new OptionsError(
+    `${path} is a node-redis client, which this BullMQ cannot use: give a URL, or upgrade`,
+  );
 }
 
 function readCodec(value: unknown, path: string): Codec<unknown> {
