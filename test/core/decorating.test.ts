@@ -288,6 +288,23 @@ describe('what a method returns', () => {
     expect(query.then).toHaveBeenCalledTimes(1);
   });
 
+  it("is Node's own promise, whose ignored failure Node reports, once the method is known to give one", async () => {
+    class Client {
+      @Timeout() declared(): Promise<void> {
+        return Promise.resolve();
+      }
+      @Timeout() @Foreign() @Timeout() async hidden(): Promise<any> {}
+    }
+    const client = new Client();
+    const untyped = wrap(() => Promise.resolve(), Timeout());
+    const twice = wrap(
+      wrap(() => Promise.resolve(), Timeout()),
+      Timeout(),
+    );
+    const calls = [client.declared(), client.hidden(), wrap(async () => {}, Timeout())(), untyped(), twice()];
+    expect(calls.map((call) => call.constructor === Promise)).toEqual(Array(5).fill(true));
+  });
+
   it('is a promise when untyped code gives a plain value', async () => {
     await expect(wrap((): any => 5, Timeout())()).resolves.toBe(5);
   });
@@ -347,6 +364,19 @@ describe('a void method', () => {
     )();
     await advance();
     expect(lines).toEqual(['save failed: disk full']);
+  });
+
+  it('has it logged at every call when its function gives a promise all the same', async () => {
+    class Sender {
+      @Timeout() send(): void {
+        return fail() as any;
+      }
+    }
+    const lines = logged();
+    new Sender().send();
+    new Sender().send();
+    await advance();
+    expect(lines).toEqual(Array(2).fill('Sender.send failed: down'));
   });
 
   it('has wrong options logged', async () => {

@@ -9,6 +9,7 @@ import {
   controls,
   Debounce,
   Retry,
+  Signal,
   snapshot,
   Throttle,
   Timeout,
@@ -218,6 +219,23 @@ describe('controls', () => {
     configure();
     circuit.forceOpen();
     await expect(Editor.connect()).rejects.toMatchObject({ code: 'CIRCUIT_OPEN' });
+  });
+
+  it('ask for a key when only one of two circuits has keys', async () => {
+    const load = wrap(startTime, CircuitBreaker(), CircuitBreaker({ key }));
+    expect(await refusal(() => controls(load).state)).toContain('there is a circuit for each key');
+  });
+
+  it("pass over an override that only marks its signal, to the base class's policies", () => {
+    class Base {
+      @CircuitBreaker() async load(_signal?) {}
+    }
+    class Child extends Base {
+      override load(@Signal() signal?) {
+        return super.load(signal);
+      }
+    }
+    expect(controls(new Child(), 'load').state).toBe('closed');
   });
 
   it('for one key leave state that has no keys alone', async () => {
