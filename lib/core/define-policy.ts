@@ -4,7 +4,7 @@ import { duration } from '../options/duration.js';
 import { invalid } from '../options/invalid.js';
 import { isRecord, readOptions } from '../options/schema.js';
 import { layerOf } from './layer.js';
-import { decoratorOf, titleOf, type PolicyDecorator } from './method/decorator.js';
+import { decoratorOf, refuseSurplus, type PolicyDecorator } from './method/decorator.js';
 import type { Returns } from './method/return-kind.js';
 import { registerSection, type PolicyDefinition } from './scope/sections.js';
 
@@ -55,11 +55,7 @@ export function definePolicy<Settings, Options = Partial<Settings>, Shorthand = 
   checkDefinition(definition);
   registerSection(definition);
   return (options, ...surplus: unknown[]) => {
-    // Without its parentheses a decorator is called with the method, and would otherwise do nothing at all.
-    if (surplus.length > 0) {
-      const title = titleOf(definition.name);
-      throw new OptionsError(`${title} takes at most one argument: write ${title}() or ${title}({ ... })`);
-    }
+    refuseSurplus(definition.name, surplus);
     return decoratorOf(layerOf(definition, options), definition.name);
   };
 }

@@ -1,7 +1,7 @@
 import { CancelledError, ClosedError, QueueFullError, type ResilienceError } from '../errors.js';
 import { now, Timer } from '../time/clock.js';
 import { Context, detached } from './async-context.js';
-import type { Call } from './call.js';
+import { ignore, type Call } from './call.js';
 import { LinkedList, type Linked } from './linked-list.js';
 import type { Next } from './policy.js';
 import type { Unfinished } from './scope/backlog.js';
@@ -34,13 +34,13 @@ class Waiter extends Context implements Linked<Waiter> {
   before: Waiter | undefined = undefined;
   after: Waiter | undefined = undefined;
   leave: (() => void) | undefined = undefined;
+  resolve: (value: unknown) => void = ignore;
 
   constructor(
     readonly call: Call,
     readonly next: Next,
     readonly weight: number,
     readonly since: number,
-    readonly resolve: (value: unknown) => void,
   ) {
     super('resistor-kit');
   }
@@ -57,6 +57,9 @@ export class Gate implements Unfinished {
   /** One serves the whole queue, because its first waiter is also the first to run out of time. */
   private timer: Timer | undefined = undefined;
   private wakeAt = Infinity;
+  /** Calls that waited and now run. A shutdown that let them start must also let them end. */
+  private started = 0;
+  private lastName = '';
 
   constructor(
     private readonly limit: Limit,
@@ -79,6 +82,8 @@ export class Gate implements Unfinished {
     for (let first; (first = this.waiters.first);) {
       const wait = this.limit.take(first.weight);
       if (wait > 0 && this.timeLeft(first) > 0) return this.wakeIn(wait);
+      // A stream may run for ever.
+      if (wait === 0 && !first.call.sink) this.started++;
       this.remove(first);
       // eslint-disable-next-line @typescript-eslint/unbound-method -- called with `this`, and saves a closure
       first.runInAsyncScope(wait === 0 ? this.start : this.expire, this, first);
@@ -109,7 +114,7 @@ export class Gate implements Unfinished {
   }
 
   describe(): string {
-    return `${this.waiting} queued for ${this.waiters.first?.call.name}`;
+    return `${this.waiting + this.started} queued for ${this.lastName}`;
   }
 
   stop(): void {
@@ -136,10 +141,11 @@ export class Gate implements Unfinished {
     // A `key` or `weight` function may have aborted the call, and an abort that is past is never heard.
     if (call.aborted) return Promise.reject(call.reason);
     const since = limit.waited || this.bounds.queueTimeout !== Infinity ? now() : 0;
-    return new Promise((resolve) => {
-      this.add(new Waiter(call, next, weight, since, resolve));
-      if (this.waiters.size === 1) this.wakeIn(wait);
-    });
+    const waiter = new Waiter(call, next, weight, since);
+    const answer = new Promise((resolve) => (waiter.resolve = resolve));
+    this.add(waiter);
+    if (this.waiters.size === 1) this.wakeIn(wait);
+    return answer;
   }
 
   private refusalOf(call: Call, weight: number): ResilienceError | undefined {
@@ -152,11 +158,14 @@ export class Gate implements Unfinished {
   }
 
   private add(waiter: Waiter): void {
-    const { call } = waiter;
     if (this.waiters.size === 0) this.scope.backlog.add(this);
     this.waiters.push(waiter);
-    if (!call.abortable) return;
+    this.lastName = waiter.call.name;
+    if (waiter.call.abortable) this.leaveOnAbort(waiter);
+  }
 
+  private leaveOnAbort(waiter: Waiter): void {
+    const { call } = waiter;
     waiter.leave = () => {
       const wasFirst = this.waiters.first === waiter;
       this.remove(waiter);
@@ -174,7 +183,7 @@ export class Gate implements Unfinished {
     this.timer?.cancel();
     this.timer = undefined;
     this.wakeAt = Infinity;
-    this.scope.backlog.delete(this);
+    if (this.started === 0) this.scope.backlog.delete(this);
   }
 
   private start(waiter: Waiter): void {
@@ -185,12 +194,18 @@ export class Gate implements Unfinished {
       (value) => {
         waiter.resolve(value);
         limit.succeeded(call);
+        this.ended(call);
       },
       (error) => {
         waiter.reject(error);
         limit.failed(call, error);
+        this.ended(call);
       },
     );
+  }
+
+  private ended(call: Call): void {
+    if (!call.sink && --this.started === 0 && this.waiters.size === 0) this.scope.backlog.delete(this);
   }
 
   private expire(waiter: Waiter): void {

@@ -43,7 +43,7 @@ export function resolve<Settings>(
   const { policy, returns, ...options } = isRecord(input) ? input : ({} as Record<string, unknown>);
   const given = readSection(definition, isRecord(input) ? options : input, path);
   const policyName = policy === undefined ? undefined : text(policy, `${path}.policy`);
-  const named = policyName === undefined ? undefined : place.setup.policy(policyName, path).get(section);
+  const named = policyName === undefined ? undefined : place.policy(policyName, path).get(section);
   const defaults: Partial<Settings> = place.setup.settings.defaults?.get(section) ?? {};
 
   return {
@@ -53,7 +53,7 @@ export function resolve<Settings>(
       named,
       given,
     ),
-    site: new Site(place, section, policyName, given),
+    site: new Site(place, section, policyName, given, named),
   };
 }
 

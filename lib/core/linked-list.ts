@@ -26,4 +26,10 @@ export class LinkedList<Node extends Linked<Node>> {
     node.before = node.after = undefined;
     this.size--;
   }
+
+  toArray(): Node[] {
+    const nodes = [];
+    for (let node = this.first; node; node = node.after) nodes.push(node);
+    return nodes;
+  }
 }

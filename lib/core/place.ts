@@ -1,5 +1,7 @@
+import { show } from '../options/invalid.js';
 import type { Partition, PolicyState } from './partition.js';
 import type { Scope } from './scope/scope.js';
+import type { Sections } from './scope/sections.js';
 import type { Setup } from './scope/setup.js';
 
 /** Where a stack of policies stands: one method of one class, or one function, under one set of options. */
@@ -25,6 +27,16 @@ export class Place {
     readonly name: string,
   ) {
     this.setup = scope.setup;
+  }
+
+  /** The sections of a named policy. `path` is where the name was given. */
+  policy(name: string, path: string): Sections {
+    if (this.setup.provisional) {
+      this.scope.log(
+        `${path} runs without the policy ${show(name)}, because forRootAsync has not yet given the options`,
+      );
+    }
+    return this.setup.policy(name, path);
   }
 
   /** Who owns per-instance state. A wrapped function, or a method called with no `this`, owns its own. */

@@ -41,6 +41,8 @@ export class Site {
   /** The options written on the decorator itself. @internal */
   readonly given: object;
   /** @internal */
+  private readonly named: object | undefined;
+  /** @internal */
   private readonly section: string;
   /** @internal */
   private readonly policy: string | undefined;
@@ -48,13 +50,14 @@ export class Site {
   private statesMade = 0;
 
   /** @internal */
-  constructor(place: Place, section: string, policy: string | undefined, given: object) {
+  constructor(place: Place, section: string, policy: string | undefined, given: object, named?: object) {
     this.name = place.name;
     this.path = `${place.name}: ${section}`;
     this.scope = place.scope;
     this.place = place;
     this.outermost = place.depth++ === 0;
     this.given = given;
+    this.named = named;
     this.section = section;
     this.policy = policy;
   }
@@ -62,6 +65,14 @@ export class Site {
   /** Sends an event to the scope's listeners, under this method's name. */
   emit<Type extends keyof EventDetails>(type: Type, details: EventDetails[Type]): void {
     this.scope.emit(type, this.name, details);
+  }
+
+  /**
+   * Whether the user meant an option for this use: it is on the decorator, or in the named policy and the decorator
+   * does not itself set `rival`, which would take its effect away. @internal
+   */
+  asksFor(option: string, rival: string): boolean {
+    return option in this.given || (!(rival in this.given) && option in (this.named ?? {}));
   }
 
   /** Declares state, and gives the function that finds it for a call. Call this from `create`. */

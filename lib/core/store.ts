@@ -52,6 +52,8 @@ export type Verdict = 'success' | 'failure' | 'unknown';
 /** Counts the verdict on a call, by the ticket that let the call through. */
 export interface Tally {
   settle(ticket: number, verdict: Verdict): void;
+  /** Whether a probe failed because this very circuit refused a call that it made. If so, the next gets a place more. */
+  makeRoomAfter(error: unknown): boolean;
 }
 
 /** What a shared circuit gives a call that it lets through. */

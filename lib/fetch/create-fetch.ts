@@ -28,12 +28,17 @@ export function createFetch(options?: FetchOptions): ResilientFetch {
   return createFetchIn(defaultScope, options);
 }
 
+const made = /* @__PURE__ */ new WeakSet<object>();
+
 /** `createFetch`, in any scope. */
 export function createFetchIn(scope: Scope, options?: FetchOptions): ResilientFetch {
   const { name, policy, sections, transport } = readFetchOptions(options);
-  let stack: Stack | undefined;
+  let stack = scope.isSettled ? new Stack(scope, name, policy, sections) : undefined;
+  const atCreation = globalThis.fetch;
+  // The global of the moment, so that a mock works. But one of ours that has become the global would call itself.
+  const globalFetch = (): typeof fetch => (made.has(fetch) ? atCreation : fetch);
 
-  return async (input, given) => {
+  const resilient: ResilientFetch = async (input, given) => {
     const { resilience, ...init } = fieldsOf(given);
     const overrides = readOverrides(resilience, name);
     if (stack?.place.setup !== scope.setup) stack = new Stack(scope, name, policy, sections);
@@ -44,12 +49,14 @@ export function createFetchIn(scope: Scope, options?: FetchOptions): ResilientFe
     const outgoing = await Outgoing.from(input, init);
     const ownDispatcher = init.dispatcher && { dispatcher: init.dispatcher };
     const settings = { ...transport, ...ownDispatcher, ...overrides.transport };
-    const exchange = new Exchange(outgoing, settings, { signal, init, input });
+    const exchange = new Exchange(outgoing, settings, { signal, init, input }, globalFetch);
 
     const steps = current.stepsFor(exchange, overrides.sections);
     const call = new Call(name, undefined, [outgoing.copy()]);
     return conclude(exchange, signal ? underSignal(call, signal, steps) : steps(call));
   };
+  made.add(resilient);
+  return resilient;
 }
 
 /** Gives the caller the last response, and leaves no other open. */

@@ -18,12 +18,15 @@ export interface Caller {
 export class Exchange {
   readonly repeatable: boolean;
   private sent = false;
+  /** Not the call's own number, which a hedge starts afresh under each retry. */
+  private attempts = 0;
   private readonly open = new Map<Response, AbortController>();
 
   constructor(
     private readonly outgoing: Outgoing,
     private readonly transport: Transport,
     private readonly caller: Caller,
+    private readonly globalFetch: () => typeof fetch,
   ) {
     this.repeatable = outgoing.isRepeatable(transport.methods);
   }
@@ -78,7 +81,7 @@ export class Exchange {
   private async prepare(call: Call): Promise<{ request: Request; init: RequestInit }> {
     const { beforeAttempt } = this.transport;
     const request = this.outgoing.copy();
-    const other = await beforeAttempt?.(request, { attempt: call.attempt, signal: call.signal });
+    const other = await beforeAttempt?.(request, { attempt: ++this.attempts, signal: call.signal });
     if (other === request || !(other instanceof Request))
       return { request, init: this.outgoing.initOf(request) };
     return { request: other, init: (await Outgoing.from(other)).initOf(other) };
@@ -96,6 +99,6 @@ export class Exchange {
   private async transmit(request: Request, fields: RequestInit, signal: AbortSignal): Promise<Response> {
     const { fetch: custom, dispatcher } = this.transport;
     const init = { ...this.caller.init, ...fields, signal, ...(dispatcher && { dispatcher }) } as RequestInit;
-    return custom ? (custom(request.url, init) as Promise<Response>) : fetch(request, init);
+    return custom ? (custom(request.url, init) as Promise<Response>) : this.globalFetch()(request, init);
   }
 }

@@ -1,12 +1,17 @@
+import type { Key } from '../core/policy.js';
 import { BUILT_IN_SECTIONS } from '../core/scope/sections.js';
 import { OptionsError } from '../errors.js';
 import type { MaybePromise } from '../options/callbacks.js';
 import { callback, text, type Callback, type Check } from '../options/checks.js';
+import type { Duration } from '../options/duration.js';
 import { invalid } from '../options/invalid.js';
 import { isRecord, pathOf, readOptions, type Schema } from '../options/schema.js';
+import type { BulkheadOptions } from '../policies/bulkhead/bulkhead.js';
+import type { CircuitBreakerOptions } from '../policies/circuit-breaker/options.js';
 import type { FallbackOptions } from '../policies/fallback/fallback.js';
 import type { RetryOptions } from '../policies/retry/options.js';
 import type { StackSections } from '../policies/sections.js';
+import type { ThrottleOptions } from '../policies/throttle/options.js';
 
 /** Answers in place of a request that has failed. */
 export type FetchFallback = (error: unknown, request: Request) => MaybePromise<Response>;
@@ -27,9 +32,20 @@ export interface FetchOverrides extends Pick<StackSections, 'timeout' | 'hedge'>
   dispatcher?: object;
 }
 
+type ByRequest<Options> = Omit<Options, 'key'> & { key?: (request: Request) => Key };
+
 /** Options of `createFetch`. The `key` and `weight` functions of its sections are given the `Request`. */
-export interface FetchOptions
-  extends FetchOverrides, Pick<StackSections, 'circuitBreaker' | 'throttle' | 'bulkhead'> {
+export interface FetchOptions extends FetchOverrides {
+  /** A circuit for all its requests, or for each `key`. */
+  circuitBreaker?: ByRequest<CircuitBreakerOptions>;
+  /** A rate limit, which every attempt counts against. */
+  throttle?:
+    | (ByRequest<Omit<ThrottleOptions, 'weight'>> & {
+        weight?: number | string | ((request: Request) => number);
+      })
+    | Duration;
+  /** A bound on the requests that wait for their headers. */
+  bulkhead?: ByRequest<BulkheadOptions> | number | string;
   /** A named policy. All its sections apply, and its limits and circuit are shared with others that name it. */
   policy?: string;
   /** Stands for this fetch in events, snapshots and messages. Default: `'fetch'`. */

@@ -39,7 +39,7 @@ export class Stack {
 
   constructor(scope: Scope, name: string, policy: string | undefined, given: GivenSections) {
     this.place = new Place(scope, name);
-    const named = policy === undefined ? [] : [...this.place.setup.policy(policy, `${name}: policy`).keys()];
+    const named = policy === undefined ? [] : [...this.place.policy(policy, `${name}: policy`).keys()];
     const merging = named.find(isMerging);
     if (merging) throw mergesRequests(`${name}: the ${merging} section of the policy ${show(policy)}`);
 
@@ -100,11 +100,13 @@ export class Stack {
     const retry = sections.get('retry')!.settings as RetrySettings;
     const create = (section: string): Policy => {
       const { settings, site } = sections.get(section)!;
-      if (section === 'retry') return new Retrier(withFetchRules(retry), site, this.budget);
-      const unset = section === 'timeout' && {
-        duration: retry.timeout === Infinity ? TIME_TO_HEADERS : Infinity,
-      };
-      return fetchDefinitionOf(section).create({ ...unset, ...settings }, site);
+      // Around the whole attempt, retry's timeout would count the time in a queue, and open the circuit for it.
+      if (section === 'retry')
+        return new Retrier({ ...withFetchRules(retry), timeout: Infinity }, site, this.budget);
+      return fetchDefinitionOf(section).create(
+        section === 'timeout' ? timeToHeaders(settings, retry) : settings,
+        site,
+      );
     };
     const names = inStackOrder([...sections.keys()]);
     return {
@@ -112,6 +114,13 @@ export class Stack {
       clonesResponses: retry.retryOnResult !== undefined,
     };
   }
+}
+
+function timeToHeaders(
+  { duration }: { duration?: number },
+  { timeout }: RetrySettings,
+): { duration: number } {
+  return { duration: Math.min(duration ?? (timeout === Infinity ? TIME_TO_HEADERS : Infinity), timeout) };
 }
 
 /** Until another attempt starts, a response may still turn out to be the last, which the caller gets. */

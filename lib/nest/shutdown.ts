@@ -35,7 +35,8 @@ export class Shutdown {
     if (this.deadline !== undefined) return;
     this.deadline = now() + this.timeout;
     // It fires even while Nest waits for the server, so that requests held by a retry or a queue are answered.
-    this.timer = new Timer(this.timeout, () => this.cutOff());
+    // It does not hold the process, because a hook that throws can keep Nest from ever reaching `end`.
+    this.timer = new Timer(this.timeout, () => this.cutOff(), false);
     this.scope.backlog.hurry();
     await this.emptied(now() + Math.min(this.timeout * FIRST_STAGE_SHARE, LONGEST_FIRST_STAGE));
   }

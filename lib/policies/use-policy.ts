@@ -6,7 +6,7 @@ import type { Policy } from '../core/policy.js';
 import { definitionOf } from '../core/scope/sections.js';
 import { OptionsError } from '../errors.js';
 import { text } from '../options/checks.js';
-import { show } from '../options/invalid.js';
+import { invalid, show } from '../options/invalid.js';
 import { readOptions } from '../options/schema.js';
 import { Bulkhead } from './bulkhead/bulkhead.js';
 import { CircuitBreaker } from './circuit-breaker/circuit-breaker.js';
@@ -45,10 +45,13 @@ export function inStackOrder(sections: readonly string[]): string[] {
  * circuitBreaker, throttle, bulkhead, timeout, and then your own.
  */
 export function UsePolicy(policy: string, options?: Pick<DecoratorOptions, 'returns'>): PolicyDecorator {
+  // Without its parentheses it is called with the method or its class, and would otherwise do nothing at all.
+  if (Object(policy) === policy)
+    throw invalid("@UsePolicy's argument", "a name, as in @UsePolicy('payments')", policy);
   const build = (place: Place): Policy[] => {
     const path = `${place.name}: @UsePolicy`;
     readOptions({ returns: (value) => value }, options, path);
-    const sections = [...place.setup.policy(text(policy, `${path}'s argument`), path).keys()];
+    const sections = [...place.policy(text(policy, `${path}'s argument`), path).keys()];
     if (sections.includes('batched')) {
       throw new OptionsError(
         `${path} cannot apply the batched section of ${show(policy)}: use @Batched({ policy })`,

@@ -26,6 +26,7 @@ export class SharedCircuit extends Circuit implements Breaker {
   private readonly fleet: Tally = {
     // A verdict that Redis misses is lost, as if the call had not been made.
     settle: (ticket: number, verdict: Verdict) => void this.step(verdict, ticket).catch(ignore),
+    makeRoomAfter: (error) => this.makeRoomAfter(error),
   };
 
   constructor(
@@ -78,7 +79,8 @@ export class SharedCircuit extends Circuit implements Breaker {
 
   /** Gives the ticket, if the step got one. */
   private async step(step: 'acquire' | Verdict | Order, ticket = NONE): Promise<number | undefined> {
-    const { failureRate, window, minimumCalls, consecutiveFailures, openFor, probes } = this.rules;
+    const { failureRate, window, minimumCalls, consecutiveFailures, openFor } = this.rules;
+    const probes = this.rules.probes + (step === 'acquire' ? this.extraProbes : 0);
     const period = openFor === Infinity ? openFor : Math.min(Math.ceil(openFor), LONGEST_LIFE);
     const rules = [failureRate, window, minimumCalls, consecutiveFailures, period, probes];
     const args = [step, ticket, ...rules.map((rule) => (rule === Infinity ? 0 : rule))];

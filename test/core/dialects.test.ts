@@ -111,3 +111,23 @@ describe.each(Object.entries(COMPILERS))('code compiled by %s', (compiler, compi
     });
   });
 });
+
+it("keeps two subclasses' circuits apart under another library's standard decorator", async () => {
+  const { stdout } = await runProgram(
+    `
+    import { CircuitBreaker } from 'resistor-kit';
+    const Foreign = (original) => function () { return original.call(this); };
+    class Client {
+      constructor(readonly isUp) {}
+      @Foreign @CircuitBreaker({ consecutiveFailures: 1 })
+      async get() { if (this.isUp) return 'up'; throw new Error('down'); }
+    }
+    class Overriding extends Client { get() { return super.get(); } }
+    class Inheriting extends Client {}
+    const clients = [new Overriding(false), new Inheriting(true)];
+    for (const client of [...clients, ...clients]) console.log(await client.get().catch((error) => error.message));
+    `,
+    { decorators: 'standard' },
+  );
+  expect(stdout).toBe('down\nup\nOverriding.get: the circuit is open\nup\n');
+});

@@ -11,6 +11,7 @@ import {
   wrap,
 } from 'resistor-kit';
 import { endless, hang, reply, reset, serve } from '../support/http-server.js';
+import { settle, useFakeTime } from '../support/time.js';
 
 const ok = reply(200, 'ok');
 const oneAnHour = { limit: 1, interval: '1h', mode: 'reject' } as const;
@@ -223,4 +224,34 @@ describe('options', () => {
     await expect(answer).rejects.toThrow(message);
     expect(requests).toEqual([]);
   });
+});
+
+describe('sections together', () => {
+  it('count attempts for beforeAttempt through a hedge', async () => {
+    const { url } = await serve(reply(503), reply(503), ok);
+    const seen: number[] = [];
+    const beforeAttempt = (_request, { attempt }) => seen.push(attempt);
+    await createFetch({ retry: { delay: 0 }, hedge: '1h', beforeAttempt })(url);
+    expect(seen).toEqual([1, 2, 3]);
+  });
+
+  it("keep the wait for a throttle out of retry's timeout", async () => {
+    useFakeTime();
+    const send = async () => new Response('ok');
+    const fetch = createFetch({ fetch: send, retry: { attempts: 1, timeout: 100 }, throttle: '1s' });
+    const responses = await settle(Promise.all([fetch('http://shop.test'), fetch('http://shop.test')]));
+    expect([responses[1].status, performance.now()]).toEqual([200, 1000]);
+  });
+});
+
+it('can take the place of the global fetch', async () => {
+  const { url, requests } = await serve(reply(503), ok);
+  const resilient = createFetch({ retry: { delay: 0 } });
+  const original = globalThis.fetch;
+  globalThis.fetch = resilient;
+  try {
+    expect([(await fetch(url)).status, requests.length]).toEqual([200, 2]);
+  } finally {
+    globalThis.fetch = original;
+  }
 });

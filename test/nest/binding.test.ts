@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, jest } from '@jest/globals';
-import { Controller, forwardRef, Get, Inject, Injectable, Module, Scope } from '@nestjs/common';
+import { Controller, forwardRef, Get, Inject, Injectable, Logger, Module, Scope } from '@nestjs/common';
 import { LazyModuleLoader, ModuleRef } from '@nestjs/core';
 import { configure, events, Retry } from 'resistor-kit';
 import {
+  ResistorService,
   CircuitBreaker,
   RETRY_MODULE_OPTIONS,
   RetryEvents,
@@ -188,10 +189,30 @@ describe('forRootAsync', () => {
     @Module({ providers: [Remote], exports: [Remote] })
     class RemoteModule {}
     const useFactory = (remote) => remote.load();
+    const log = jest.spyOn(Logger.prototype, 'error').mockImplementation(() => {});
     const app = await boot({
       imports: [RetryModule.forRootAsync({ imports: [RemoteModule], inject: [Remote], useFactory })],
     });
     expect(await app.get(Remote).count()).toBe(6);
+    expect(log.mock.calls).toEqual([
+      [
+        'Remote.load: retry runs without the policy "later", because forRootAsync has not yet given the options',
+      ],
+    ]);
+  });
+
+  it('has its options ready for a factory that injects ResistorService', async () => {
+    const useFactory = () => sleep(20).then(() => attempts(5));
+    const counted = {
+      provide: 'count',
+      inject: [Counter, ResistorService],
+      useFactory: (counter) => counter.count(),
+    };
+    const app = await boot({
+      imports: [RetryModule.forRootAsync({ useFactory })],
+      providers: [Counter, counted],
+    });
+    expect(app.get('count')).toBe(5);
   });
 });
 

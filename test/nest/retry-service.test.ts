@@ -93,3 +93,10 @@ describe('run', () => {
     );
   });
 });
+
+it('wrap and createFetch refuse an unknown policy at once, so that it fails the boot', async () => {
+  const retries = await service({ policies: { four: { retry: 4 } } });
+  const message = 'names the policy "fuor", which is not defined: did you mean "four"?';
+  expect(() => retries.wrap(failing(), UsePolicy('fuor'))).toThrow(message);
+  expect(() => retries.createFetch({ policy: 'fuor' })).toThrow(message);
+});

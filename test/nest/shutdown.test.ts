@@ -2,6 +2,7 @@ import { setImmediate, setTimeout as realSleep } from 'node:timers/promises';
 import { describe, expect, it, jest } from '@jest/globals';
 import { Controller, Get, Module } from '@nestjs/common';
 import {
+  Bulkhead,
   ClosedError,
   Debounce,
   RateLimiterStrategy,
@@ -266,6 +267,26 @@ describe('shutdownTimeout', () => {
       await app.get(ResistorService).create(`queue${index}`, never).push(1);
     await app.close();
     expect(logger.lines.at(-1)).toMatch(/ of queue20, 3 more$/);
+  });
+});
+
+describe('a call that nobody awaits', () => {
+  it.each([
+    ['had waited for a bulkhead', Bulkhead(1), 2000],
+    ['had waited for a throttle', Throttle(500), 1500],
+    ['leads a debounced burst', Debounce({ leading: true, trailing: false }), 1000],
+  ])('ends before the application has closed, if it %s', async (_what, decorator, end) => {
+    class Writer {
+      @decorator async write() {
+        await sleep(1000);
+      }
+    }
+    const app = await bootWith({}, Writer);
+    useFakeTime();
+    const writes = [watch(app.get(Writer).write()), watch(app.get(Writer).write())];
+    const closed = watch(app.close());
+    await pass(2000);
+    expect([writes[1].at, closed.at]).toEqual([end, end]);
   });
 });
 

@@ -150,6 +150,26 @@ function contract(shared: string | undefined) {
       return subject;
     };
 
+    it.each([
+      ['as it is', (error) => error],
+      ['as a cause', (cause) => new Error('No second page', { cause })],
+    ])(
+      'closes although its probe comes through it again, and passes the refusal on %s',
+      async (_how, pass) => {
+        async function read(pages: number) {
+          if (pages === 0) throw down;
+          if (pages > 1) await call(pages - 1).catch((error) => Promise.reject(pass(error)));
+        }
+        const call = wrap(read, breaker({ consecutiveFailures: 1, openFor: 2000 }));
+        await outcome(call(0));
+        await eventually(() => controls(call).state === 'half-open');
+        await expect(call(2)).rejects.toThrow();
+        expect(controls(call).state).toBe('half-open');
+        await call(2);
+        await eventually(() => controls(call).state === 'closed');
+      },
+    );
+
     it.each<[object, string]>([
       [{}, 'xxxxx.....'],
       [{ window: 4 }, '...x...xx'],

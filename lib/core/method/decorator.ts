@@ -29,8 +29,15 @@ export function layerBehind(decorator: unknown): Layer | undefined {
 }
 
 /** How a section's decorator is written: `@Retry` for `retry`. */
-export function titleOf(section: string): string {
+function titleOf(section: string): string {
   return `@${section.charAt(0).toUpperCase()}${section.slice(1)}`;
+}
+
+/** Without its parentheses a decorator is called with the method, and would otherwise do nothing at all. */
+export function refuseSurplus(section: string, surplus: readonly unknown[]): void {
+  if (surplus.length === 0) return;
+  const title = titleOf(section);
+  throw new OptionsError(`${title} takes at most one argument: write ${title}() or ${title}({ ... })`);
 }
 
 /** The decorator that adds a layer. `section` names it in messages. */
@@ -100,10 +107,15 @@ function standardMethod(original: AnyFunction, context: ClassMethodDecoratorCont
   if (context.private) return method;
 
   context.addInitializer(function () {
-    if (method.declaration) return;
+    // Under another library's wrapper, a subclass's override can pass for the method, until a sibling shows otherwise.
+    const known = method.declaration?.target;
+    if (known && descendsFrom(this as object, known)) return;
     // Another decorator may have put a bound copy on the instance itself.
     const links = prototypeChain(this as object).slice(context.static ? 0 : 1);
-    const holders = links.filter((link) => Object.hasOwn(link, name));
+    const holders = links.filter(
+      (link) => Object.hasOwn(link, name) && (!known || descendsFrom(known, link)),
+    );
+    if (holders.length === 0) return;
     const exact = holders.find(
       (link) => Object.getOwnPropertyDescriptor(link, name)!.value === method.wrapper,
     );
@@ -111,6 +123,10 @@ function standardMethod(original: AnyFunction, context: ClassMethodDecoratorCont
     method.declaration.methods.push(method);
   });
   return method;
+}
+
+function descendsFrom(object: object, ancestor: object): boolean {
+  return Object.prototype.isPrototypeOf.call(ancestor, object);
 }
 
 function misplaced(title: string, place: string): OptionsError {

@@ -29,5 +29,6 @@ export function wrapIn<Wrapped>(
     if (!layer) throw invalid('wrap: each decorator', 'one such as Retry(3) or Signal(0)', decorator);
     method.add(layer);
   }
+  if (scope.isSettled) method.pipelineFor(undefined);
   return method.wrapper as Wrapped;
 }

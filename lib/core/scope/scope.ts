@@ -23,6 +23,11 @@ export class Scope {
     this.setup = new Setup(settings ?? {}, !settings);
   }
 
+  /** Whether the options are there to stay, so that what uses them can be checked at once. */
+  get isSettled(): boolean {
+    return this !== defaultScope && !this.setup.provisional;
+  }
+
   /** Replaces the options and resets the state. Listeners stay, and work in progress ends as it began. */
   configure(settings: ScopeSettings): void {
     this.setup = new Setup(settings);
@@ -52,4 +57,4 @@ export class Scope {
 }
 
 /** The scope of everything that no application has bound. */
-export const defaultScope = /* @__PURE__ */ new Scope(defaultLogger, {});
+export const defaultScope: Scope = /* @__PURE__ */ new Scope(defaultLogger, {});

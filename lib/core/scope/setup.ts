@@ -7,6 +7,11 @@ import type { ScopeSettings } from './settings.js';
 import type { Reporter } from './snapshot.js';
 import { Sweeper } from './sweeper.js';
 
+const ADVICE =
+  'add it to policies in RetryModule.forRoot or configure. ' +
+  "The module's do not reach a constructor, a static method, an object made with new or an imported function: " +
+  'use RetryService there';
+
 /** State that several methods use, and the method that sized it. */
 export interface SharedState {
   readonly partition: Partition<PolicyState>;
@@ -31,8 +36,7 @@ export class Setup {
     const sections = this.settings.policies?.get(name);
     if (sections || this.provisional) return sections ?? new Map();
     const known = [...(this.settings.policies?.keys() ?? [])];
-    const advice =
-      known.length > 0 ? suggest(name, known) : 'add it to policies in RetryModule.forRoot or configure';
+    const advice = known.length > 0 ? suggest(name, known) : ADVICE;
     throw new OptionsError(`${path} names the policy ${show(name)}, which is not defined: ${advice}`);
   }
 }

@@ -1,3 +1,4 @@
+import { someCause } from '../../classify/causes.js';
 import type { Call } from '../../core/call.js';
 import type { PolicyState } from '../../core/partition.js';
 import type { CircuitState, Snapshot } from '../../core/scope/snapshot.js';
@@ -15,8 +16,13 @@ const EVENTS = {
   'half-open': 'circuit.half-opened',
 } as const;
 
+/** The circuit behind each refusal that was made for want of a probe's place. */
+const crowdedOut = /* @__PURE__ */ new WeakMap<object, Circuit>();
+
 /** One key's circuit. It has no timer: time moves it on when it is next used or looked at. */
 export class Circuit implements PolicyState, Tally {
+  /** Places beyond `probes`, for probes that come through the circuit again on their way. */
+  protected extraProbes = 0;
   private current: CircuitState = 'closed';
   /** Changes with the state, so that a call from before the change does not count after it. */
   private era = 0;
@@ -59,10 +65,15 @@ export class Circuit implements PolicyState, Tally {
   /** Reports that a call is turned away, and gives the error. It tells when probes will pass, while that is known. */
   refuse({ name }: Call): CircuitOpenError {
     const retryAfterMs = this.current === 'open' ? Math.max(0, this.until - now()) : undefined;
-    return this.home.scope.refuse(
-      name,
-      new CircuitOpenError(`${name}: the circuit is open`, { retryAfterMs }),
-    );
+    const error = new CircuitOpenError(`${name}: the circuit is open`, { retryAfterMs });
+    if (this.current === 'half-open') crowdedOut.set(error, this);
+    return this.home.scope.refuse(name, error);
+  }
+
+  makeRoomAfter(error: unknown): boolean {
+    const isOwn = this.current === 'half-open' && someCause(error, (link) => crowdedOut.get(link) === this);
+    if (isOwn) this.extraProbes++;
+    return isOwn;
   }
 
   state(): CircuitState {
@@ -107,7 +118,7 @@ export class Circuit implements PolicyState, Tally {
   private takeProbe(): boolean {
     if (this.state() !== 'half-open') return this.current === 'closed';
     if (now() >= this.until) this.probesOut = 0;
-    if (this.probesOut + this.probesPassed >= this.rules.probes) return false;
+    if (this.probesOut + this.probesPassed >= this.rules.probes + this.extraProbes) return false;
     this.probesOut++;
     this.until = now() + this.rules.openFor;
     return true;
@@ -129,7 +140,7 @@ export class Circuit implements PolicyState, Tally {
     this.current = state;
     this.era++;
     this.successOfEra = undefined;
-    this.probesOut = this.probesPassed = 0;
+    this.probesOut = this.probesPassed = this.extraProbes = 0;
     if (state === 'closed') this.history = new FailureHistory(this.rules);
     const { scope, name, key } = this.home;
     if (changed) scope.emit(EVENTS[state], name, { key });

@@ -85,7 +85,7 @@ export const CIRCUIT_BREAKER_SCHEMA: Schema<CircuitBreakerSettings> = /* @__PURE
 
 /** Fills in the defaults that depend on other options. */
 export function rulesOf(settings: CircuitBreakerSettings, site: Site): CircuitRules {
-  const { path, given } = site;
+  const { path } = site;
   const {
     window,
     openFor,
@@ -96,7 +96,9 @@ export function rulesOf(settings: CircuitBreakerSettings, site: Site): CircuitRu
   if (minimumCalls > window)
     throw invalid(`${path}.minimumCalls`, `at most the window of ${window}`, minimumCalls);
   const failureRate = settings.failureRate ?? (consecutiveFailures === Infinity ? 0.5 : Infinity);
-  const unused = ['window', 'minimumCalls'].find((name) => failureRate === Infinity && name in given);
+  const unused = ['window', 'minimumCalls'].find(
+    (name) => failureRate === Infinity && site.asksFor(name, 'consecutiveFailures'),
+  );
   if (unused) {
     throw new OptionsError(
       `${path}.${unused} has no effect with consecutiveFailures alone: set failureRate too, or remove it`,

@@ -60,6 +60,7 @@ export class Permit {
   private async judge(error: unknown): Promise<void> {
     const { call } = this;
     const { failOn, except } = this.settings;
+    if (this.tally.makeRoomAfter(error)) return this.settle('unknown');
     // Awaited only when async, so that the circuit has opened before the next call can come.
     try {
       const excepted = except?.call(call.instance, error, call);

@@ -75,7 +75,9 @@ export class Debouncer implements PolicyState, Unfinished {
     const run = new SharedRun();
     if (!this.settings.trailing) this.leader = run;
     const outcome = run.join(call);
-    run.start(call, next);
+    this.running++;
+    this.site.scope.backlog.add(this);
+    run.start(call, next, () => this.ended());
     return outcome;
   }
 
@@ -104,10 +106,14 @@ export class Debouncer implements PolicyState, Unfinished {
     this.running++;
     this.overdueAt = now() + this.settings.maxWait;
     this.takeBurst()!.start(() => {
-      this.running--;
-      this.leaveBacklogIfDone();
+      this.ended();
       onEnd?.();
     });
+  }
+
+  private ended(): void {
+    this.running--;
+    this.leaveBacklogIfDone();
   }
 
   private refuse(error: Error): void {

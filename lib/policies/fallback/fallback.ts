@@ -5,7 +5,7 @@ import { invoker } from '../../core/method/invoke.js';
 import type { Policy } from '../../core/policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
 import type { Site } from '../../core/site.js';
-import { OptionsError } from '../../errors.js';
+import { CancelledError, OptionsError } from '../../errors.js';
 import type { OptionFunction } from '../../options/callbacks.js';
 import type { Callback } from '../../options/checks.js';
 import { invalid, show } from '../../options/invalid.js';
@@ -19,7 +19,7 @@ export interface FallbackOptions {
   use?: FallbackFunction | string;
   /** A fixed answer. */
   value?: unknown;
-  /** The failures to answer for. Default: all but `OptionsError`. The caller's abort never is. */
+  /** The failures to answer for. Default: all but `OptionsError` and `CancelledError`. The caller's abort never is. */
   when?: ErrorMatcher<Call>;
 }
 
@@ -49,7 +49,7 @@ export const Fallback = /* @__PURE__ */ definePolicy<
   FallbackFunction | string
 >(fallbackPolicy);
 
-function createFallback({ use, when = isNoOptionsError }: FallbackSettings, site: Site): Policy {
+function createFallback({ use, when = isAnswerable }: FallbackSettings, site: Site): Policy {
   const answer = answererOf(use, site);
 
   const recover = async (call: Call, error: unknown): Promise<unknown> => {
@@ -62,8 +62,8 @@ function createFallback({ use, when = isNoOptionsError }: FallbackSettings, site
   return { execute: (call, next) => next(call).then(undefined, (error) => recover(call, error)) };
 }
 
-function isNoOptionsError(error: unknown): boolean {
-  return !(error instanceof OptionsError);
+function isAnswerable(error: unknown): boolean {
+  return !(error instanceof OptionsError || error instanceof CancelledError);
 }
 
 function readUse(value: unknown, path: string): Callback | string {

@@ -2,6 +2,7 @@ import type { Call } from '../../core/call.js';
 import type { Next } from '../../core/policy.js';
 import { CancelledError } from '../../errors.js';
 import { Timer } from '../../time/clock.js';
+import { recordVerdict } from '../retry/spent-errors.js';
 
 /** When another attempt starts, and how many there may be. */
 export interface HedgeSettings {
@@ -60,6 +61,7 @@ export class Race {
   /** A failure starts nothing: that is the job of a retry. The call fails when no attempt is left running. */
   private fail(runner: Call, error: unknown): void {
     const failure = runner.unwrap(error);
+    if (failure !== error) recordVerdict(failure, 'final');
     if (this.runners.size > 0 && !runner.unrepeatable) return;
     this.decide(runner);
     this.reject(failure);

@@ -4,7 +4,7 @@ import { isConnectionErrorMessage, isNetworkError } from '../../classify/network
 import { isServerError } from '../../classify/transient.js';
 import type { PolicyFactory } from '../../core/define-policy.js';
 import { layerOf } from '../../core/layer.js';
-import { decoratorOf } from '../../core/method/decorator.js';
+import { decoratorOf, refuseSurplus } from '../../core/method/decorator.js';
 import { defaultScope } from '../../core/scope/scope.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
 import { OptionsError } from '../../errors.js';
@@ -83,7 +83,10 @@ function preset(retryOn?: Callback): PolicyDefinition<RetrySettings> {
 
 function asDecorator(name: string, retryOn?: Callback): PolicyFactory<PresetOptions, RetryHook> {
   const definition = preset(retryOn);
-  return (options) => decoratorOf(layerOf(definition, options), name);
+  return (options, ...surplus: unknown[]) => {
+    refuseSurplus(name, surplus);
+    return decoratorOf(layerOf(definition, options), name);
+  };
 }
 
 function asFunction(retryOn?: Callback): PresetFunction {

@@ -46,13 +46,14 @@ export class Dropper implements PolicyState, Unfinished {
       return outcome;
     }
 
+    const { latest } = this;
+    if (!latest || latest.deserted) throw this.scope.refuse(call.name, throttled(call, wait));
     if (this.settings.trailing && !this.scope.backlog.stopped) {
       this.trailing = { call, next, weight, context: currentContext() };
       this.scope.backlog.add(this);
       this.wakeIn(wait);
     }
-    if (this.latest && !this.latest.deserted) return this.latest.join(call);
-    throw this.scope.refuse(call.name, throttled(call, wait));
+    return latest.join(call);
   }
 
   pending(): number {

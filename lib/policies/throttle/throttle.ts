@@ -82,13 +82,13 @@ function weigher({ weight, limit }: ThrottleSettings, { path }: Site): (call: Ca
   return (call) => check(weight.apply(call.instance, call.args as unknown[]), resultPath);
 }
 
-/** Refuses an option on the decorator that its mode would ignore. */
-function checkMode({ mode }: ThrottleSettings, { given, path }: Site): void {
+/** Refuses an option that its mode would ignore. */
+function checkMode({ mode }: ThrottleSettings, site: Site): void {
   const needs = { trailing: 'drop', maxQueue: 'wait', queueTimeout: 'wait' };
   for (const [name, needed] of Object.entries(needs)) {
-    if ((given as Record<string, unknown>)[name] === undefined || mode === needed) continue;
+    if (mode === needed || !site.asksFor(name, 'mode')) continue;
     throw new OptionsError(
-      `${path}.${name} has no effect with mode '${mode}': set mode to '${needed}', or remove it`,
+      `${site.path}.${name} has no effect with mode '${mode}': set mode to '${needed}', or remove it`,
     );
   }
 }
