@@ -21,9 +21,9 @@ export interface ScopeOptions {
   /** Sets of options by name, for a decorator's `policy` option and for `@UsePolicy`. */
   policies?: Record<string, PolicySections | undefined>;
   /** Where policies with the `shared` option keep their state: `redisStore(client)`. */
-  store?: Store;
+  store?: Store | undefined;
   /** Makes every retry wait zero, for tests. */
-  skipDelays?: boolean | string;
+  skipDelays?: boolean | string | undefined;
   /** Where failures go that have no caller to reject, or `false` for nowhere. Default: the console. */
   logger?: FailureLogger | false;
 }

@@ -9,7 +9,7 @@ import { waitAfter } from './schedule.js';
 /** Options of `Backoff`. */
 export interface BackoffOptions extends ScheduleOptions {
   /** Attempts in all, which have one wait fewer between them; or `Infinity`. Default: 3. */
-  attempts?: number | string;
+  attempts?: number | string | undefined;
 }
 
 /** The waits of a retry without the retrying, for a loop of your own such as a reconnect. */

@@ -33,13 +33,14 @@ export type Jitter = 'none' | 'full' | 'equal' | 'decorrelated';
 /** The waits between attempts. */
 export interface ScheduleOptions<Result = unknown> {
   /** The first wait. Default: 200 ms. */
-  delay?: Duration;
+  delay?: Duration | undefined;
   /** How much an exponential wait grows each time. Default: 2. */
-  factor?: number | string;
+  factor?: number | string | undefined;
   /** A curve, a list of waits whose last one repeats, or a function that gives each. Default: `'exponential'`. */
-  backoff?: Curve | readonly Duration[] | OptionFunction<[context: RetryContext<Result>], Duration>;
+  backoff?:
+    Curve | readonly Duration[] | OptionFunction<[context: RetryContext<Result>], Duration> | undefined;
   /** No computed wait is longer. Default: 30 s, or `delay` if that is larger; none for a list or function. */
-  maxDelay?: Duration;
+  maxDelay?: Duration | undefined;
   /** A fraction (0.2 is ±20%), a named spread, or a function of the wait. Default: 0.2; none for a list or function. */
   jitter?: number | Jitter | (string & {}) | ((delay: number) => number);
 }

@@ -14,15 +14,15 @@ export interface ProducerOptions<Item = unknown> {
   /** A `redis://` URL, ioredis options, or a client of your own, which `close` leaves open. */
   connection: string | ConnectionOptions;
   /** Starts every key. Default: `'resistor-kit'`. */
-  prefix?: string;
+  prefix?: string | undefined;
   /** The longest wait for Redis, in `push`, `close` and every other method. Default: 5 s. */
-  redisTimeout?: Duration;
+  redisTimeout?: Duration | undefined;
   /** Without it, a record that JSON would change is refused. */
   codec?: Codec<Item>;
   /** How large a batch may be. `size` is also the most records in a job. */
   buffer?: ResistorOptions<Item>['buffer'];
   /** How many of this process's records may wait for Redis's answer. Default: 1,000,000. */
-  capacity?: number | string;
+  capacity?: number | string | undefined;
   /** At capacity, a push is always refused. */
   overflow?: 'reject';
 }
@@ -31,15 +31,15 @@ export interface ProducerOptions<Item = unknown> {
 export interface DurableResistorOptions<Item = unknown>
   extends ProducerOptions<Item>, Omit<ResistorOptions<Item>, 'name' | 'overflow' | 'deadLetters'> {
   /** The most worker calls at once in all processes together. It needs the scope's `store`. Default: unbound. */
-  concurrency?: number | string;
+  concurrency?: number | string | undefined;
   /** How long a consumer may be silent before its records are handed on. Default: 30 s. */
-  lease?: Duration;
+  lease?: Duration | undefined;
   /** Records whose lease ran out more often than this are dead-lettered, lest they crash every consumer. Default: 10. */
-  maxLostLeases?: number | string;
+  maxLostLeases?: number | string | undefined;
   /** Where the records go that could not be worked. */
   deadLetters?: {
     /** How many Redis holds. Beyond it the oldest is evicted. Default: no limit. */
-    limit?: number | string;
+    limit?: number | string | undefined;
     /** Gets a copy of those that die in this process, once Redis has them. `close` waits for it. */
     sink?(entries: DeadLetter<Item>[]): unknown;
   };

@@ -11,7 +11,7 @@ import { registerSection, type PolicyDefinition } from './scope/sections.js';
 /** What every decorator takes beside its own options. */
 export interface DecoratorOptions {
   /** A named policy. The decorator reads its own section of it, and shares its limits with others that name it. */
-  policy?: string;
+  policy?: string | undefined;
   /** Announces a stream where the compiler does not: the Observable class, or `'iterable'`. */
   returns?: Returns;
 }

@@ -19,11 +19,11 @@ export type FetchFallback = (error: unknown, request: Request) => MaybePromise<R
 /** What one request can set under `init.resilience`, over the options of its `createFetch`. */
 export interface FetchOverrides extends Pick<StackSections, 'timeout' | 'hedge'> {
   /** Default: 3 attempts, for network failures, timeouts and 408, 429, 500, 502, 503 and 504. */
-  retry?: RetryOptions<Response> | number | string;
+  retry?: RetryOptions<Response> | number | string | undefined;
   /** Gives a response when the request has failed, also with one of those statuses. */
   fallback?: FetchFallback | (Pick<FallbackOptions, 'when'> & { use?: FetchFallback; value?: Response });
   /** The methods that may be repeated without an `Idempotency-Key`. Default: GET, HEAD, OPTIONS, PUT and DELETE. */
-  methods?: readonly string[];
+  methods?: readonly string[] | undefined;
   /** Runs just before each attempt is sent. It may set the request's headers, or return another request. */
   beforeAttempt?: (request: Request, context: { attempt: number; signal: AbortSignal }) => unknown;
   /** What sends each attempt, given a URL and an init. Default: the global `fetch`. */
@@ -45,11 +45,11 @@ export interface FetchOptions extends FetchOverrides {
       })
     | Duration;
   /** A bound on the requests that wait for their headers. */
-  bulkhead?: ByRequest<BulkheadOptions> | number | string;
+  bulkhead?: ByRequest<BulkheadOptions> | number | string | undefined;
   /** A named policy. All its sections apply, and its limits and circuit are shared with others that name it. */
-  policy?: string;
+  policy?: string | undefined;
   /** Stands for this fetch in events, snapshots and messages. Default: `'fetch'`. */
-  name?: string;
+  name?: string | undefined;
 }
 
 /** How a request is sent. */

@@ -17,9 +17,9 @@ export interface RetryModuleOptions extends ScopeOptions {
   /** Options for each Resistor by name, under those given to `ResistorService.create`. */
   resistors?: Record<string, ResistorOptions | undefined>;
   /** The longest that a shutdown waits for unfinished work, in all. Default: 20 s. */
-  shutdownTimeout?: Duration;
+  shutdownTimeout?: Duration | undefined;
   /** Whether an uncaught timeout or refusal reaches the caller in its transport's own form. Default: true. */
-  mapErrors?: boolean | string;
+  mapErrors?: boolean | string | undefined;
   /** Where failures go that have no caller to reject, or `false` for nowhere. Default: Nest's logger. */
   logger?: ScopeOptions['logger'];
 }
@@ -27,7 +27,7 @@ export interface RetryModuleOptions extends ScopeOptions {
 /** What `RetryModule.forRoot` takes. */
 export interface RetryModuleRootOptions extends RetryModuleOptions {
   /** Whether every module can inject the services. Decorators get the options either way. Default: true. */
-  isGlobal?: boolean | string;
+  isGlobal?: boolean | string | undefined;
 }
 
 /** A class that makes the options, for `useClass` and `useExisting`. */
@@ -47,7 +47,7 @@ export interface RetryModuleAsyncOptions extends Pick<RetryModuleRootOptions, 'i
   /** A class to build, which makes the options. */
   useClass?: Type<RetryOptionsFactory>;
   /** A provider of another module, which makes the options. */
-  useExisting?: Type<RetryOptionsFactory> | string | symbol;
+  useExisting?: Type<RetryOptionsFactory> | string | symbol | undefined;
 }
 
 /** The module's options, once checked. */

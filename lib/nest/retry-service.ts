@@ -18,9 +18,9 @@ import { SCOPE } from './tokens.js';
 /** Options of `RetryService.run`. */
 export interface RunOptions {
   /** Cancels waiting, queueing and retrying. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Stands for the call in events and messages. Default: the policy's name. */
-  name?: string;
+  name?: string | undefined;
 }
 
 /** The functions of the core, with the application's options, state and events. */

@@ -6,9 +6,9 @@ import type { Schema } from '../options/schema.js';
 /** Bounds on the calls that wait. */
 export interface QueueOptions {
   /** How long a call may wait to start. Default: for ever. */
-  queueTimeout?: Duration;
+  queueTimeout?: Duration | undefined;
   /** How many calls may wait. The next is refused with `QueueFullError`. Default: 1,000,000. */
-  maxQueue?: number | string;
+  maxQueue?: number | string | undefined;
 }
 
 export const QUEUE_SCHEMA: Schema<QueueBounds> = {

@@ -11,13 +11,13 @@ import type { TimeoutOptions } from './timeout/timeout.js';
 
 /** The options of the policies that `@UsePolicy` applies, each as its decorator takes them. */
 export interface StackSections {
-  retry?: RetryOptions | number | string;
-  timeout?: TimeoutOptions | Duration;
-  throttle?: ThrottleOptions | Duration;
-  debounce?: DebounceOptions | Duration;
+  retry?: RetryOptions | number | string | undefined;
+  timeout?: TimeoutOptions | Duration | undefined;
+  throttle?: ThrottleOptions | Duration | undefined;
+  debounce?: DebounceOptions | Duration | undefined;
   circuitBreaker?: CircuitBreakerOptions;
-  bulkhead?: BulkheadOptions | number | string;
-  fallback?: FallbackOptions | FallbackFunction | string;
-  hedge?: HedgeOptions | Duration;
+  bulkhead?: BulkheadOptions | number | string | undefined;
+  fallback?: FallbackOptions | FallbackFunction | string | undefined;
+  hedge?: HedgeOptions | Duration | undefined;
   coalesce?: CoalesceOptions;
 }

@@ -6,7 +6,7 @@ import { show } from '../options/invalid.js';
 /** Lets a limit or a circuit span processes. */
 export interface SharedOption {
   /** Keeps the state in the scope's `store` under this name, for every method and process that uses the name. */
-  shared?: string;
+  shared?: string | undefined;
 }
 
 /** The store that `shared` asks for. There is none for state that stays in memory. */

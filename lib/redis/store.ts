@@ -12,13 +12,13 @@ import { SharedThrottle } from './shared-throttle.js';
 /** Options of `redisStore`. */
 export interface RedisStoreOptions {
   /** The start of every key, and the `name` of the store's events. Default: `'resistor-kit'`. */
-  prefix?: string;
+  prefix?: string | undefined;
   /** How long Redis may take to connect and answer before it counts as down. Default: 1 s. */
-  timeout?: Duration;
+  timeout?: Duration | undefined;
   /** While Redis is down, `'local'` gives each process the whole limit, and `'reject'` refuses. Default: `'local'`. */
   whenDown?: 'local' | 'reject';
   /** How long the bulkhead slots of a process that has died stay taken. Default: 10 s. */
-  lease?: Duration;
+  lease?: Duration | undefined;
 }
 
 /**

@@ -29,9 +29,9 @@ export type PerRecordWorker<Item, Result> = (
 /** How large a batch may be. */
 export interface BufferOptions<Item = unknown> {
   /** The most records in a batch. The number 1 makes the worker take a record, not an array. Default: 100. */
-  size?: number | string;
+  size?: number | string | undefined;
   /** The most that the records of a batch may weigh together. It needs `weigh`. */
-  maxWeight?: number | string;
+  maxWeight?: number | string | undefined;
   /** The weight of a record, such as its size in bytes. */
   weigh?(record: Item): number;
 }
@@ -39,33 +39,33 @@ export interface BufferOptions<Item = unknown> {
 /** Options of `Resistor`. */
 export interface ResistorOptions<Item = unknown> {
   /** Stands for the Resistor in events, messages and `snapshot()`. Default: the worker's name. */
-  name?: string;
+  name?: string | undefined;
   /** How many workers run at once. With 1, order is kept through whole-batch retries. Default: 10. */
-  threads?: number | string;
+  threads?: number | string | undefined;
   /** How large a batch may be. */
   buffer?: BufferOptions<Item>;
   /** The longest that a record waits for its batch to fill, or `false`. `delay` is another name. Default: 1 s. */
-  autoFlush?: { interval?: Duration; delay?: Duration } | false;
+  autoFlush?: { interval?: Duration | undefined; delay?: Duration | undefined } | false;
   /** Paces the worker calls, retries included: all together, or those of each thread. Default: unbound. */
   limiter?: { level?: 'global' | 'thread'; strategy?: Strategy };
   /** The options of `@Retry`, or a number of attempts. A retrying batch keeps its thread. Default: off. */
-  retry?: (RetryOptions & { policy?: string }) | number | string | boolean;
+  retry?: (RetryOptions & { policy?: string }) | number | string | boolean | undefined;
   /** A bound on each worker call. A worker that timed out keeps its thread until it ends. */
-  timeout?: Duration;
+  timeout?: Duration | undefined;
   /** The worker answers with an entry for each record, and only the records that failed are retried. */
-  perRecord?: boolean | string;
+  perRecord?: boolean | string | undefined;
   /** Halves a batch whose failure is not transient, until the bad records stand alone. For all-or-nothing workers. */
-  bisect?: boolean | string;
+  bisect?: boolean | string | undefined;
   /** How many records may wait for a thread. Default: 1,000,000. */
-  capacity?: number | string;
+  capacity?: number | string | undefined;
   /** At capacity, refuse the new record or move the oldest to the dead letters. Default: `'reject'`. */
   overflow?: 'reject' | 'drop-oldest';
   /** An older record is dead-lettered instead of tried. */
-  maxAge?: Duration;
+  maxAge?: Duration | undefined;
   /** Where the records go that could not be worked. */
   deadLetters?: {
     /** How many are held in memory. Beyond it the oldest is evicted. Default: 10,000. */
-    limit?: number | string;
+    limit?: number | string | undefined;
     /** Copies them to somewhere lasting. `close` waits for it. */
     sink?(entries: DeadLetter<Item>[]): unknown;
   };

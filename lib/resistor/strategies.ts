@@ -45,11 +45,11 @@ export class UnboundStrategy implements Strategy {
 /** Options of `RateLimiterStrategy`. */
 export interface RateLimiterOptions {
   /** The most worker calls that start in any stretch of `interval`. Default: 1. */
-  occurrence?: number | string;
+  occurrence?: number | string | undefined;
   /** The length of that stretch. Default: 1 s. */
-  interval?: Duration;
+  interval?: Duration | undefined;
   /** Keeps the limit in the scope's `store` under this name, for every process that uses it. */
-  shared?: string;
+  shared?: string | undefined;
 }
 
 /** Keeps worker calls under a rate, as `@Throttle` does: on a sliding window, and paused by a Retry-After. */
@@ -84,7 +84,7 @@ export class RateLimiterStrategy implements Strategy {
 /** Options of `IntervalStrategy`. */
 export interface IntervalOptions {
   /** The pause. Default: 1 s. */
-  interval?: Duration;
+  interval?: Duration | undefined;
 }
 
 /** Leaves a pause between worker calls: none starts within `interval` of the start or the end of another. */

@@ -9,9 +9,9 @@ import type { WaitOptions } from './wait.js';
 /** Options of `delay.until` and `delay.while`. */
 export interface PollOptions extends WaitOptions {
   /** The pause between one answer of the predicate and its next call. Default: 200 ms. */
-  interval?: Duration;
+  interval?: Duration | undefined;
   /** How long to keep asking before a `TimeoutError`. It does not bound a wait for a date or time. Default: 30 s. */
-  timeout?: Duration;
+  timeout?: Duration | undefined;
 }
 
 const SCHEMA = { signal: abortSignal, interval: duration, timeout: duration };

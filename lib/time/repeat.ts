@@ -12,7 +12,7 @@ export interface RepeatOptions {
   /** Hears of each run that fails. The repeating goes on. Default: print its message with `console.error`. */
   onError?: (error: unknown) => unknown;
   /** Stops the repeating. */
-  signal?: AbortSignal | null;
+  signal?: AbortSignal | null | undefined;
 }
 
 /** Controls what `repeat` started. None of its methods interrupts a run that has begun. */

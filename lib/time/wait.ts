@@ -9,7 +9,7 @@ import { runFromTimer } from './hook.js';
 /** What every wait takes. */
 export interface WaitOptions {
   /** Ends the wait at once, which then rejects with the signal's reason. */
-  signal?: AbortSignal | null;
+  signal?: AbortSignal | null | undefined;
 }
 
 /** How far a delay has come. */
@@ -27,7 +27,7 @@ export interface DelayOptions extends WaitOptions {
   /** Called every `progressInterval`, and at the end with a `fraction` of 1. */
   onProgress?: (progress: DelayProgress) => unknown;
   /** The time between calls of `onProgress`. Default: 100 ms. */
-  progressInterval?: Duration;
+  progressInterval?: Duration | undefined;
 }
 
 const SCHEMA = { signal: abortSignal, onProgress: callback, progressInterval: positiveDuration };

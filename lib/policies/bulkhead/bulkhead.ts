@@ -11,7 +11,7 @@ import { Slots } from './slots.js';
 /** Options of `@Bulkhead`. */
 export interface BulkheadOptions extends QueueOptions, SharedOption {
   /** The most calls that run at once. Default: 10. */
-  concurrency?: number | string;
+  concurrency?: number | string | undefined;
   /** Gives each key slots of its own. */
   key?: KeyFunction;
 }

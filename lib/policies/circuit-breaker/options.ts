@@ -20,19 +20,19 @@ import type { SharedOption } from '../shared-option.js';
 /** Options of `@CircuitBreaker`. */
 export interface CircuitBreakerOptions extends SharedOption {
   /** The share of failures in `window` that opens the circuit. Default: 0.5, unless `consecutiveFailures` is set. */
-  failureRate?: number | string;
+  failureRate?: number | string | undefined;
   /** How many of the latest calls the rate is taken over; at most 100,000. Default: 20. */
-  window?: number | string;
+  window?: number | string | undefined;
   /** The rate is not judged on fewer calls. Default: 10, or `window` if that is smaller. */
-  minimumCalls?: number | string;
+  minimumCalls?: number | string | undefined;
   /** Opens the circuit after this many failures in a row. */
-  consecutiveFailures?: number | string;
+  consecutiveFailures?: number | string | undefined;
   /** A call that takes this long counts as a failure, even if it succeeds. */
-  slowCall?: Duration;
+  slowCall?: Duration | undefined;
   /** How long the circuit refuses every call before it lets probes through. Default: 30 s. */
-  openFor?: Duration;
+  openFor?: Duration | undefined;
   /** How many calls are let through to test the dependency. All must succeed. Default: 1. */
-  probes?: number | string;
+  probes?: number | string | undefined;
   /** The failures that count. Default: those that `@Retry` retries by default. */
   failOn?: ErrorMatcher<Call>;
   /** Failures that do not count, whatever `failOn` says. */

@@ -12,11 +12,11 @@ export interface CoalesceOptions {
   /** Says which calls are the same. Default: those whose arguments are equal, which must then be primitives. */
   key?: KeyFunction;
   /** How long a success goes on answering calls. Default: 0. */
-  ttl?: Duration;
+  ttl?: Duration | undefined;
   /** How long a failure goes on answering calls. Default: 0. */
-  errorTtl?: Duration;
+  errorTtl?: Duration | undefined;
   /** How many outcomes are kept. The least recently used goes first. Default: 10,000. */
-  maxKeys?: number | string;
+  maxKeys?: number | string | undefined;
 }
 
 interface CoalesceSettings extends Retention {

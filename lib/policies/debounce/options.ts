@@ -6,13 +6,13 @@ import type { Schema } from '../../options/schema.js';
 /** Options of `@Debounce`. */
 export interface DebounceOptions {
   /** The quiet time that ends a burst. Default: 200 ms. */
-  wait?: Duration;
+  wait?: Duration | undefined;
   /** The longest that a steady flow of calls can put a run off. Default: for ever. */
-  maxWait?: Duration;
+  maxWait?: Duration | undefined;
   /** Runs the first call of a burst at once. Default: false. */
-  leading?: boolean | string;
+  leading?: boolean | string | undefined;
   /** Runs the last call of a burst when it ends. Default: true. */
-  trailing?: boolean | string;
+  trailing?: boolean | string | undefined;
   /** Gives each key bursts of its own. Without it, all callers of an instance are merged. */
   key?: KeyFunction;
 }

@@ -16,7 +16,7 @@ export type FallbackFunction = OptionFunction<[error: unknown, ...args: never[]]
 /** Options of `@Fallback`. Give `use` or `value`. */
 export interface FallbackOptions {
   /** A function, or the name of a method of the same object, that takes the error and then the arguments. */
-  use?: FallbackFunction | string;
+  use?: FallbackFunction | string | undefined;
   /** A fixed answer. */
   value?: unknown;
   /** The failures to answer for. Default: all but `OptionsError` and `CancelledError`. The caller's abort never is. */

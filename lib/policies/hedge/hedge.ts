@@ -8,9 +8,9 @@ import { Race, type HedgeSettings } from './race.js';
 /** Options of `@Hedge`. */
 export interface HedgeOptions {
   /** How long to wait for an answer before each further attempt starts. 0 starts them all at once. */
-  after?: Duration;
+  after?: Duration | undefined;
   /** Attempts in all, the first included; at most 100. Default: 2. */
-  attempts?: number | string;
+  attempts?: number | string | undefined;
 }
 
 export const hedgePolicy: PolicyDefinition<HedgeSettings> = {

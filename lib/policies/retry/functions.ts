@@ -30,9 +30,9 @@ export type Retryable<Result> = (context: AttemptContext) => MaybePromise<Result
 /** What the retry functions take beside the options of `@Retry`. */
 export interface FunctionOptions {
   /** A named policy, whose `retry` section applies. */
-  policy?: string;
+  policy?: string | undefined;
   /** Stands for the call in events and messages. Calls of one name share a `budget`. Default: the function's name. */
-  name?: string;
+  name?: string | undefined;
 }
 
 /** Options of `retry` and `tryRetry`. */

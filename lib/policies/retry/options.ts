@@ -36,15 +36,15 @@ export type RetryHook<Result = unknown> = OptionFunction<
 /** A cap on retries as a share of all calls, so that an outage is not amplified. */
 export interface RetryBudgetOptions {
   /** Retries allowed for each call of the last 10 s. Default: 0.2. */
-  ratio?: number | string;
+  ratio?: number | string | undefined;
   /** Retries allowed each second however few calls there are. Default: 10. */
-  minPerSecond?: number | string;
+  minPerSecond?: number | string | undefined;
 }
 
 /** Options of `@Retry` and `retry`. */
 export interface RetryOptions<Result = unknown> extends ScheduleOptions<Result> {
   /** Calls in all, the first included; `Infinity`; or a function of the call. Default: 3. */
-  attempts?: number | string | ((call: Call) => number);
+  attempts?: number | string | ((call: Call) => number) | undefined;
   /** The failures to retry. Default: all but bugs, refusals of our own, and HTTP 4xx other than 408, 425 and 429. */
   retryOn?: ErrorMatcher<RetryContext<Result>>;
   /** Failures that are not retried, whatever `retryOn` says. */
@@ -56,13 +56,13 @@ export interface RetryOptions<Result = unknown> extends ScheduleOptions<Result> 
   /** The failures that use up an attempt. Default: all. */
   countOn?: ErrorMatcher<RetryContext<Result>>;
   /** A bound on each attempt. */
-  timeout?: Duration;
+  timeout?: Duration | undefined;
   /** A bound on the whole call. A wait that would pass it is not begun. */
-  deadline?: Duration;
+  deadline?: Duration | undefined;
   /** The longest Retry-After that is waited for. A longer one ends the retrying. Default: 60 s. */
-  maxRetryAfter?: Duration;
+  maxRetryAfter?: Duration | undefined;
   /** A wait before the first attempt. */
-  startAfter?: Duration;
+  startAfter?: Duration | undefined;
   /** Caps retries as a share of recent calls. `{}` takes the defaults, and `false` lifts an inherited budget. */
   budget?: RetryBudgetOptions | false;
   /** `'once'` does not retry an error that an inner retry has just given up on. Default: `'each'`. */
@@ -72,7 +72,7 @@ export interface RetryOptions<Result = unknown> extends ScheduleOptions<Result> 
   /** Awaited once on giving up, unless the caller aborted. If it throws, that is logged. */
   onRejected?: OptionFunction<[context: RetryContext<Result>], unknown>;
   /** Ends the call at once, with the signal's reason. For a signal of each call's own, use `@Signal`. */
-  signal?: AbortSignal | null;
+  signal?: AbortSignal | null | undefined;
 }
 
 export interface RetrySettings extends Schedule {

@@ -23,11 +23,11 @@ import { retryPolicy } from './retry.js';
 /** The options of `@Retry`, and their names in @apiratorjs/with-backoff. */
 export interface PresetOptions<Result = unknown> extends RetryOptions<Result> {
   /** Another name for `attempts`. */
-  maxAttempts?: number | string;
+  maxAttempts?: number | string | undefined;
   /** Another name for `delay`. */
-  delayMs?: Duration;
+  delayMs?: Duration | undefined;
   /** Another name for `factor`. */
-  delayFactor?: number | string;
+  delayFactor?: number | string | undefined;
   /** Another name for `retryOn`. */
   isRetryable?: ErrorMatcher<RetryContext<Result>>;
   /** Another name for `backoff`, in which `'linear'` means the same wait each time. */

@@ -18,18 +18,18 @@ import type { SharedOption } from '../shared-option.js';
 /** Options of `@Throttle`. */
 export interface ThrottleOptions extends QueueOptions, SharedOption {
   /** The most calls that start in any stretch of `interval`. Default: 1. */
-  limit?: number | string;
+  limit?: number | string | undefined;
   /** The length of that stretch. Default: 1 s. */
-  interval?: Duration;
+  interval?: Duration | undefined;
   /**
    * For a call over the limit: `'wait'` queues it, `'reject'` throws `ThrottledError`, and `'drop'` answers with the
    * result of the latest run, whoever made it. Default: `'wait'`.
    */
   mode?: 'wait' | 'reject' | 'drop';
   /** With `'drop'`: runs the last dropped call once there is room. Default: false. */
-  trailing?: boolean | string;
+  trailing?: boolean | string | undefined;
   /** How much of the limit a call uses, or a function of its arguments that says so. Default: 1. */
-  weight?: number | string | ((...args: never[]) => number);
+  weight?: number | string | ((...args: never[]) => number) | undefined;
   /** Gives each key a limit of its own. */
   key?: KeyFunction;
 }

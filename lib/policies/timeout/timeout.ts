@@ -7,7 +7,7 @@ import { withinTime } from './time-limit.js';
 /** Options of `@Timeout`. */
 export interface TimeoutOptions {
   /** How long the call, or each item of a stream, may take. Default: 30 s. */
-  duration?: Duration;
+  duration?: Duration | undefined;
 }
 
 interface TimeoutSettings {
