@@ -248,15 +248,46 @@ describe('a run that callers share', () => {
     expect(starts).toEqual([0, 100]);
   });
 
-  it('passes NonRetryableError on to the retry above each caller', async () => {
-    const declined = new Error('declined');
-    const work = jest.fn(() => Promise.reject(new NonRetryableError('stop', { cause: declined })));
-    const charge = wrap(work, Retry(), Coalesce(), Retry());
-    const calls = [charge(), charge()].map(watch);
-    await advance(10_000);
-    expect(calls.map(({ error }) => error)).toEqual([declined, declined]);
-    expect(work).toHaveBeenCalledTimes(1);
+  it('holds no slot for a caller who joined it and left', async () => {
+    const load = wrap(async (id, _signal?) => (await sleep(100), id), Signal(1), Bulkhead(2), Coalesce());
+    const calls = [load('a'), load('a', abortAfter(10)), load('b')].map(watch);
+    await advance(200);
+    expect(calls.map(({ at }) => at)).toEqual([100, 10, 110]);
   });
+
+  it('is retried from above after any other failure', async () => {
+    const work = jest.fn(fail);
+    await expect(settle(wrap(work, Retry(), Coalesce())())).rejects.toThrow('down');
+    expect(work).toHaveBeenCalledTimes(3);
+  });
+
+  it('leaves no unhandled rejection when it fails and every caller has a signal', async () => {
+    const load = wrap(async (_signal) => fail(), Signal(0), Coalesce());
+    const calls = [1, 2].map(() => watch(load(new AbortController().signal)));
+    await advance();
+    expect(calls.map(({ error }) => error.message)).toEqual(['down', 'down']);
+  });
+
+  it('gives a kept outcome to a caller who has a signal, and keeps other arguments apart', async () => {
+    const work = jest.fn(async (id, _signal) => id);
+    const load = wrap(work, Signal(1), Coalesce({ ttl: '1h' }));
+    const { signal } = new AbortController();
+    const results: unknown[] = [];
+    for (const id of ['a', 'a', 'b']) results.push(await settle(load(id, signal)));
+    expect([results, work.mock.calls.length]).toEqual([['a', 'a', 'b'], 2]);
+  });
+
+  it.each([new Error('declined'), 'declined'])(
+    'passes NonRetryableError for %p on to the retry above each caller',
+    async (declined) => {
+      const work = jest.fn(() => Promise.reject(new NonRetryableError('stop', { cause: declined })));
+      const charge = wrap(work, Retry(), Coalesce(), Retry());
+      const calls = [charge(), charge()].map(watch);
+      await advance(10_000);
+      expect(calls.map(({ error }) => error)).toEqual([declined, declined]);
+      expect(work).toHaveBeenCalledTimes(1);
+    },
+  );
 });
 
 describe('time', () => {

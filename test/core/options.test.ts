@@ -10,6 +10,7 @@ import {
   snapshot,
   Throttle,
   Timeout,
+  UsePolicy,
   wrap,
 } from 'resistor-kit';
 import { advance, settle, useFakeTime, watch } from '../support/time.js';
@@ -104,6 +105,13 @@ describe('options', () => {
     expect(await refusal(charge(Retry({ policy: 'payment' })))).toBe(
       'Billing.charge: retry names the policy "payment", which is not defined: did you mean "payments"?',
     );
+  });
+
+  it('take a section that is undefined for none, which @UsePolicy does not apply', async () => {
+    configure({ policies: { plain: { retry: undefined, timeout: 10 } } });
+    const work = jest.fn(fail);
+    await expect(settle(wrap(work, UsePolicy('plain'))())).rejects.toThrow('down');
+    expect(work).toHaveBeenCalledTimes(1);
   });
 
   it('take no inherited property for a policy', async () => {

@@ -58,6 +58,18 @@ describe('a shutdown', () => {
     expect([calls.map(({ at }) => at), lines]).toEqual([[0, 100, 700], []]);
   });
 
+  it('waits for a queued call that it let start', async () => {
+    const { mail, lines, close } = await boot();
+    void [mail.render(), mail.render()];
+    expect([await close(), lines]).toEqual([800, []]);
+  });
+
+  it('runs a debounced call at once that comes while it waits', async () => {
+    const { mail, lines, close } = await boot();
+    const saved = watch(mail.save(200).then(() => mail.save(100)));
+    expect([await close(), saved.at, lines]).toEqual([300, 300, []]);
+  });
+
   it('ends at once when the work ended before it', async () => {
     const { mail, lines, close } = await boot();
     void [mail.send(), mail.send()];
@@ -74,7 +86,7 @@ describe('a shutdown', () => {
     expect(await close()).toBe(1000);
     expect(lines).toEqual([expect.stringContaining('The shutdownTimeout of 1000 ms cut off')]);
     for (const left of [
-      '1 queued for Mail.render',
+      '2 queued for Mail.render',
       'a retry of Mail.connect',
       'a debounced call of Mail.save',
     ])

@@ -156,6 +156,15 @@ describe('keys', () => {
     expect(keys()).toContain('busy');
   });
 
+  it('of a debounce are evicted once its burst has run', async () => {
+    const save = wrap(async (id) => id, Debounce({ wait: 7000, key }));
+    const saved = [watch(save('a'))];
+    await advance(6000);
+    saved.push(watch(save('a')));
+    await advance(9000);
+    expect([saved.map(({ at }) => at), jest.getTimerCount()]).toEqual([[13_000, 13_000], 0]);
+  });
+
   it('stay while their window still counts', async () => {
     const load = wrap(startTime, Throttle({ interval: '1m', key }));
     await load('a');

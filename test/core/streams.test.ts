@@ -319,6 +319,15 @@ describe('an Observable', () => {
     expect(snapshot().queues).toMatchObject([{ running: 0 }]);
   });
 
+  it('that arrives after its timeout is never subscribed to', async () => {
+    const subscribe = jest.fn<() => void>();
+    const open = async () => (await sleep(20), new Observable(subscribe));
+    const stream: any = wrap(open, Timeout({ duration: 10, returns: Observable }))();
+    await expect(settle(lastValueFrom(stream))).rejects.toThrow(TimeoutError);
+    await advance(10);
+    expect(subscribe).not.toHaveBeenCalled();
+  });
+
   it('starts no further attempt once the subscriber has left a backoff wait', async () => {
     const attempt = jest.fn(() => throwError(() => down));
     const subscription = wrap(() => defer(attempt), Retry({ returns }))().subscribe();
@@ -400,6 +409,29 @@ describe('an async iterable', () => {
     const waiting = stream.next();
     await stream.return();
     expect(await waiting).toEqual(done);
+  });
+
+  it('can be left while its source, having given an item, works on the next', async () => {
+    const stream = wrap(play, Timeout('1h'))(['item', Infinity]);
+    await stream.next();
+    const waiting = stream.next();
+    await settle(stream.return());
+    expect(await waiting).toEqual(done);
+  });
+
+  it('fires its signal when the reader leaves, and not when that comes after the end', async () => {
+    const signals: AbortSignal[] = [];
+    async function* list(signal?) {
+      signals.push(signal);
+      yield 'item';
+    }
+    const [left, ended] = [1, 2].map(() => wrap(list, Signal(0), Bulkhead())());
+    await Promise.all([left!.next(), ended!.next(), ended!.next()]);
+    await Promise.all([left!.return(), ended!.return()]);
+    expect(signals.map((signal) => signal.reason)).toEqual([
+      new CancelledError('list: the reader left'),
+      undefined,
+    ]);
   });
 
   it('fails once, and is then done', async () => {

@@ -167,6 +167,23 @@ describe('what counts', () => {
     expect(controls(call).state).toBe('closed');
   });
 
+  it('does not count a slow call that its caller aborts', async () => {
+    const { call } = guarded(Signal(1), CircuitBreaker({ consecutiveFailures: 1, slowCall: 10 }));
+    const controller = new AbortController();
+    watch(call({ until: never }, controller.signal));
+    await advance(20);
+    controller.abort();
+    expect(controls(call).state).toBe('closed');
+  });
+
+  it('asks failOn once for a call that times out and then fails', async () => {
+    const failOn = jest.fn(() => true);
+    const { call } = guarded(Timeout(10), CircuitBreaker({ failOn }));
+    watch(call({ takes: 20, fails: down }));
+    await advance(20);
+    expect(failOn).toHaveBeenCalledTimes(1);
+  });
+
   it('logs a fault in failOn when the caller has timed out already', async () => {
     const logger = { error: jest.fn() };
     configure({ logger });
@@ -219,6 +236,23 @@ describe('probing', () => {
     controller.abort();
     expect(controls(call).state).toBe('half-open');
     await call();
+    expect(controls(call).state).toBe('closed');
+  });
+
+  it('gives the place of an aborted probe back once, though its work ends later', async () => {
+    const { call, ran } = await halfOpen({}, Signal(1));
+    const controller = new AbortController();
+    watch(call({ id: 'aborted', takes: 10 }, controller.signal));
+    controller.abort();
+    watch(call({ id: 'probe', until: never }));
+    await advance(10);
+    await expect(call({ id: 'late' })).rejects.toThrow(CircuitOpenError);
+    expect([ran.slice(1), controls(call).state]).toEqual([['aborted', 'probe'], 'half-open']);
+  });
+
+  it('closes on a probe that throws NonRetryableError, since the dependency answered', async () => {
+    const { call } = await halfOpen();
+    await quietly(call({ fails: new NonRetryableError('declined') }));
     expect(controls(call).state).toBe('closed');
   });
 
@@ -280,6 +314,13 @@ describe('controls, keys and sharing', () => {
     await advance(after - 1);
     expect(snapshot().circuits).toHaveLength(1);
     await advance(1);
+    expect(snapshot().circuits).toEqual([]);
+  });
+
+  it('forgets an unused key whose circuit failures have opened', async () => {
+    const { call } = guarded(CircuitBreaker({ consecutiveFailures: 1, openFor: 1000, key: byKey }));
+    await quietly(call({ key: 'a', fails: down }));
+    await advance(70_000);
     expect(snapshot().circuits).toEqual([]);
   });
 
