@@ -4,6 +4,7 @@ import { Context, detached } from './async-context.js';
 import { ignore, type Call } from './call.js';
 import { LinkedList, type Linked } from './linked-list.js';
 import type { Next } from './policy.js';
+import { rejectThrough } from './rejection.js';
 import type { Unfinished } from './scope/backlog.js';
 import type { Scope } from './scope/scope.js';
 
@@ -45,9 +46,8 @@ class Waiter extends Context implements Linked<Waiter> {
     super('resistor-kit');
   }
 
-  /** Through `resolve`, so that a long queue holds one function less for each call. */
   reject(error: unknown): void {
-    this.resolve(Promise.reject(error));
+    rejectThrough(this.resolve, error);
   }
 }
 
@@ -167,6 +167,8 @@ export class Gate implements Unfinished {
   private leaveOnAbort(waiter: Waiter): void {
     const { call } = waiter;
     waiter.leave = () => {
+      // One who heard of the abort before us may have taken it out of the queue.
+      if (!waiter.leave) return;
       const wasFirst = this.waiters.first === waiter;
       this.remove(waiter);
       waiter.reject(call.reason);
@@ -179,6 +181,7 @@ export class Gate implements Unfinished {
   private remove(waiter: Waiter): void {
     this.waiters.remove(waiter);
     if (waiter.leave) waiter.call.offAbort(waiter.leave);
+    waiter.leave = undefined;
     if (this.waiters.size > 0) return;
     this.timer?.cancel();
     this.timer = undefined;
