@@ -26,7 +26,7 @@ export function readAnswer(
     );
   }
   if (!perRecord) return entries as unknown[];
-  return Array.from(entries, (entry: unknown) => {
+  return Array.from<unknown>(entries).map((entry) => {
     if (typeof entry !== 'object' || entry === null) return entry;
     if (isError(entry)) return new Failed(entry);
     if (isSettlement(entry, 'rejected', 'reason')) return new Failed(entry.reason);

@@ -25,19 +25,20 @@ export class Batch<Item> implements Linked<Batch<Item>> {
     return this.slots.length - this.dropped;
   }
 
-  entries(): Entry<Item>[] {
-    return this.slots.slice(this.dropped) as Entry<Item>[];
+  /** For a batch that has left the queue, and so changes no more. */
+  entries(): readonly Entry<Item>[] {
+    return (this.dropped === 0 ? this.slots : this.slots.slice(this.dropped)) as Entry<Item>[];
   }
 
   add(entry: Entry<Item>): void {
     this.slots.push(entry);
-    this.weight += entry.weight;
+    this.weight += entry.weight ?? 0;
   }
 
   dropFirst(): Entry<Item> {
     const entry = this.slots[this.dropped]!;
     this.slots[this.dropped++] = undefined;
-    this.weight -= entry.weight;
+    this.weight -= entry.weight ?? 0;
     return entry;
   }
 }
@@ -75,7 +76,7 @@ export class BatchQueue<Item> {
   add(entry: Entry<Item>): void {
     const { size, maxWeight } = this.bounds;
     let batch = this.batches.last;
-    if (batch && batch.weight + entry.weight > maxWeight) this.seal(batch);
+    if (batch && batch.weight + (entry.weight ?? 0) > maxWeight) this.seal(batch);
     if (!batch || batch.full) this.batches.push((batch = new Batch(++this.everMade)));
     batch.add(entry);
     this.size++;
@@ -108,9 +109,7 @@ export class BatchQueue<Item> {
   }
 
   all(): Batch<Item>[] {
-    const batches = [];
-    for (let batch = this.batches.first; batch; batch = batch.after) batches.push(batch);
-    return batches;
+    return this.batches.toArray();
   }
 
   private seal(batch: Batch<Item>): void {

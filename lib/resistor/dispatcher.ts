@@ -1,4 +1,5 @@
 import { detached } from '../core/async-context.js';
+import { LinkedList, type Linked } from '../core/linked-list.js';
 import { nextTurn, Timer } from '../time/clock.js';
 import { BatchQueue, type Batch } from './batch-queue.js';
 import { unended, type Entry } from './entry.js';
@@ -14,11 +15,18 @@ export interface DispatchHost<Item> extends ThreadHost<Item> {
   moved(): void;
 }
 
+/** A batch that a thread has taken. */
+interface Taken<Item> extends Linked<Taken<Item>> {
+  readonly job: Job<Item>;
+  readonly batch: Batch<Item>;
+}
+
 /** Moves records from the buffer to threads: when a batch is full, when its time is up, or when told to. */
 export class Dispatcher<Item> {
   readonly queue: BatchQueue<Item>;
   readonly threads: ThreadIds;
-  private readonly jobs = new Map<Job<Item>, Batch<Item>>();
+  /** Not a Map, whose outgrown tables keep finished batches alive until a full garbage collection. */
+  private readonly taken = new LinkedList<Taken<Item>>();
   /** The gathering batch that the timer runs for. */
   private timed: Batch<Item> | undefined = undefined;
   private timer: Pick<Timer, 'cancel'> | undefined = undefined;
@@ -48,8 +56,8 @@ export class Dispatcher<Item> {
     const { last, everMade } = this.queue;
     // Batches leave the queue in order, so after the last one only those that threads hold can be left.
     if (last) await last.ended.wait();
-    const earlier = this.openJobs().filter(([, batch]) => batch.number <= everMade);
-    await Promise.all(earlier.map(([, batch]) => batch.ended.wait()));
+    const earlier = this.openJobs().filter(({ batch }) => batch.number <= everMade);
+    await Promise.all(earlier.map(({ batch }) => batch.ended.wait()));
   }
 
   dispatch(): void {
@@ -68,9 +76,9 @@ export class Dispatcher<Item> {
   withdraw<Result>(
     picks: (entry: Entry<Item>) => boolean,
     reason: Error,
-    end: (entries: Entry<Item>[]) => Result,
+    end: (entries: readonly Entry<Item>[]) => Result,
   ): Result {
-    const held = this.openJobs().flatMap(([job]) => job.entries.filter(picks));
+    const held = this.openJobs().flatMap(({ job }) => job.entries.filter(picks));
     const entries = unended([...held, ...this.queue.takeAll()]);
     this.keepTime();
     return this.ending(reason, () => end(entries));
@@ -80,7 +88,7 @@ export class Dispatcher<Item> {
   ending<Result>(reason: unknown, end: () => Result): Result {
     const jobs = this.openJobs();
     const result = end();
-    for (const [job, batch] of jobs) {
+    for (const { job, batch } of jobs) {
       if (job.isOpen) continue;
       job.abort(reason);
       batch.ended.open();
@@ -88,8 +96,8 @@ export class Dispatcher<Item> {
     return result;
   }
 
-  private openJobs(): [Job<Item>, Batch<Item>][] {
-    return [...this.jobs].filter(([job]) => job.isOpen);
+  private openJobs(): Taken<Item>[] {
+    return this.taken.toArray().filter(({ job }) => job.isOpen);
   }
 
   private invoked(): void {
@@ -102,10 +110,13 @@ export class Dispatcher<Item> {
     if (gathering === this.timed) return;
     this.timer?.cancel();
     this.timed = gathering;
+    this.timer = gathering && this.flushLater();
+  }
+
+  private flushLater(): Pick<Timer, 'cancel'> {
     const { flushAfter } = this.host.settings;
     const flush = (): void => this.flush();
-    this.timer =
-      gathering && detached(() => (flushAfter === 0 ? nextTurn(flush) : new Timer(flushAfter, flush)));
+    return detached(() => (flushAfter === 0 ? nextTurn(flush) : new Timer(flushAfter, flush)));
   }
 
   private open(batch: Batch<Item>): void {
@@ -113,7 +124,8 @@ export class Dispatcher<Item> {
     const { counts, events } = host.ledger;
     const threadId = threads.take();
     const job = new Job(batch.entries(), threadId, host, host.plan);
-    this.jobs.set(job, batch);
+    const taken = { job, batch, before: undefined, after: undefined };
+    this.taken.push(taken);
     counts.opened++;
     counts.mostThreads = Math.max(counts.mostThreads, threads.inUse);
 
@@ -122,27 +134,28 @@ export class Dispatcher<Item> {
     detached(() => {
       events.emit('thread.opened', { threadId });
       if (wasLast) events.emit('queue.empty', undefined);
-      void job.run().then(() => this.finish(job, batch));
+      void job.run().then(() => this.finish(taken));
     });
     host.moved();
   }
 
-  private finish(job: Job<Item>, batch: Batch<Item>): void {
+  private finish(taken: Taken<Item>): void {
     const { counts, events } = this.host.ledger;
     counts.executed++;
-    batch.ended.open();
+    taken.batch.ended.open();
     events.emit('flush.executed', undefined);
-    const { leftover } = job.thread;
-    if (leftover) void leftover.then(() => this.freeThread(job));
-    else this.freeThread(job);
+    const { leftover } = taken.job.thread;
+    if (leftover) void leftover.then(() => this.freeThread(taken));
+    else this.freeThread(taken);
   }
 
-  private freeThread(job: Job<Item>): void {
+  private freeThread(taken: Taken<Item>): void {
     const { counts, events } = this.host.ledger;
-    this.jobs.delete(job);
-    this.threads.free(job.thread.id);
+    const threadId = taken.job.thread.id;
+    this.taken.remove(taken);
+    this.threads.free(threadId);
     counts.closed++;
-    events.emit('thread.closed', { threadId: job.thread.id });
+    events.emit('thread.closed', { threadId });
     this.dispatch();
     this.host.moved();
   }

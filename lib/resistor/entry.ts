@@ -1,20 +1,23 @@
+import { rejectThrough } from '../core/rejection.js';
 import type { Verdict } from '../policies/retry/spent-errors.js';
 
-/** One accepted record, and what has happened to it so far. */
+/** One accepted record, and what has happened to it so far. The fields that few records need take no room until set. */
 export class Entry<Item = unknown> {
-  weight = 0;
-  /** Known only where `maxAge` needs it. */
-  acceptedAt = 0;
   /** How many worker calls it has been in. */
   attempts = 0;
-  /** Its latest failure. */
-  error: unknown = undefined;
-  /** What a `NonRetryableError`, or a retry inside the worker, made of that failure. */
-  verdict: Verdict | undefined = undefined;
   inWorker = false;
-  /** Whether a worker was cut off while it had the record, and so may have done the work. */
-  uncertain = false;
   ended = false;
+
+  /** Known only where `buffer.weigh` is set. */
+  declare weight: number | undefined;
+  /** Known only where `maxAge` needs it. */
+  declare acceptedAt: number | undefined;
+  /** Its latest failure. */
+  declare error: unknown;
+  /** What a `NonRetryableError`, or a retry inside the worker, made of that failure. */
+  declare verdict: Verdict | undefined;
+  /** Whether a worker was cut off while it had the record, and so may have done the work. */
+  declare uncertain: boolean | undefined;
   outcome: Promise<unknown> | undefined = undefined;
 
   /** A record with `resolve` and `reject` was submitted: its outcome goes to its caller, and not to the dead letters. */
@@ -26,11 +29,13 @@ export class Entry<Item = unknown> {
 
   /** Makes the record a submitted one, and gives the promise of its outcome. */
   promise(): Promise<unknown> {
-    return (this.outcome = new Promise((resolve, reject) => {
-      this.resolve = resolve;
-      this.reject = reject;
-    }));
+    this.reject = rejectOutcome;
+    return (this.outcome = new Promise((resolve) => (this.resolve = resolve)));
   }
+}
+
+function rejectOutcome(this: Entry, error: unknown): void {
+  rejectThrough(this.resolve!, error);
 }
 
 export function recordsOf<Item>(entries: readonly Entry<Item>[]): Item[] {
@@ -38,7 +43,8 @@ export function recordsOf<Item>(entries: readonly Entry<Item>[]): Item[] {
 }
 
 /** The entries whose fate is still open. */
-export function unended<Item>(entries: readonly Entry<Item>[]): Entry<Item>[] {
+export function unended<Item>(entries: readonly Entry<Item>[]): readonly Entry<Item>[] {
+  if (!entries.some((entry) => entry.ended)) return entries;
   return entries.filter((entry) => !entry.ended);
 }
 

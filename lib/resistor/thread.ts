@@ -12,6 +12,7 @@ import type { Ledger } from './ledger.js';
 import type { WorkerContext } from './options.js';
 import type { Plan } from './plan.js';
 import type { ResistorSettings } from './settings.js';
+import { withSignalOf } from './signalled.js';
 import { takeTurn } from './turn.js';
 
 /** Keeps the thread taken until `work`, which goes on after the worker's answer, has ended. It must not reject. */
@@ -96,15 +97,8 @@ export class Thread<Item> {
     const { settings, scope } = this.host;
     const { length: size } = this.stillWanted(group);
     if (size === 0) return undefined;
-    const turn = {
-      threadId: settings.limitEachThread ? this.id : undefined,
-      size,
-      call,
-      scope,
-      get signal() {
-        return call.signal;
-      },
-    };
+    const threadId = settings.limitEachThread ? this.id : undefined;
+    const turn = withSignalOf(call, { threadId, size, call, scope });
     return takeTurn(settings.strategy!, turn, () => this.callWorker(group, call));
   }
 
@@ -141,13 +135,7 @@ export class Thread<Item> {
   private start(entries: readonly Entry<Item>[], call: Call): Promise<unknown> {
     const { worker, settings } = this.host;
     const input = settings.kind === 'record' ? entries[0]!.record : recordsOf(entries);
-    const context = {
-      threadId: this.id,
-      attempt: entries[0]!.attempts,
-      get signal() {
-        return call.signal;
-      },
-    };
+    const context = withSignalOf(call, { threadId: this.id, attempt: entries[0]!.attempts });
     const doubt = (): void => entries.forEach((entry) => (entry.uncertain = true));
     call.onAbort(doubt);
 
@@ -209,12 +197,12 @@ export class Thread<Item> {
   }
 
   /** The records that have not ended, after those past `maxAge` have been dead-lettered. */
-  private stillWanted(group: readonly Entry<Item>[]): Entry<Item>[] {
+  private stillWanted(group: readonly Entry<Item>[]): readonly Entry<Item>[] {
     const { settings, ledger, name } = this.host;
     const { maxAge } = settings;
     if (maxAge !== Infinity) {
       const time = now();
-      const expired = unended(group).filter((entry) => time - entry.acceptedAt > maxAge);
+      const expired = unended(group).filter((entry) => time - entry.acceptedAt! > maxAge);
       const message = `${name}: the record passed its maxAge of ${maxAge} ms`;
       const error = expired[0] && new TimeoutError(message, { timeout: maxAge, cause: expired[0].error });
       for (const entry of expired) entry.error = error;
