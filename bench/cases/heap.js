@@ -4,7 +4,7 @@ import { setImmediate } from 'node:timers/promises';
 import { Injectable, Scope } from '@nestjs/common';
 import { ContextIdFactory } from '@nestjs/core';
 import { RetryModule } from '../../dist/esm/nest/index.js';
-import { useFakeTime } from '../support/fake-time.js';
+import { advance, useFakeTime } from '../support/fake-time.js';
 import * as kit from '../support/kit.js';
 import { echo } from '../support/loads.js';
 import { boot } from '../support/nest.js';
@@ -61,7 +61,7 @@ async function fullStack() {
 
 /** On fake time, which lets each thousand keys go idle before the next. */
 function distinctKeys() {
-  const advance = useFakeTime();
+  useFakeTime();
   const key = (id) => `user-${id}`;
   const decorators = [
     Coalesce({ key }),

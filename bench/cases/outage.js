@@ -1,5 +1,5 @@
 // 1,000 clients each start a call every second, through one decorated method, while its upstream fails.
-import { useFakeTime } from '../support/fake-time.js';
+import { advance, useFakeTime } from '../support/fake-time.js';
 import { CircuitBreaker, decorated, Retry } from '../support/kit.js';
 
 const CLIENTS = 1000;
@@ -42,7 +42,7 @@ function seedRandom() {
 
 async function simulate(decorators) {
   seedRandom();
-  const advance = useFakeTime();
+  useFakeTime();
   const upstream = new Upstream();
   const call = decorated(decorators, async () => upstream.request());
 

@@ -10,7 +10,9 @@ import { race } from '../support/race.js';
 
 const CONCURRENCY = 10;
 const BATCH = 100;
-export const BURSTS = { rounds: 5, warmUps: 1, turnMs: 250, collect: true };
+
+/** Long turns, so that little of a contender's garbage is left to the next. */
+export const BURSTS = { rounds: 4, warmUps: 1, turnMs: 500 };
 
 export function bulkhead(items) {
   return inBurst(decorated([Bulkhead(CONCURRENCY)], echo), items);
@@ -21,11 +23,14 @@ export function submit(items) {
   return inBurst((record) => resistor.submit(record), items);
 }
 
-function awaitedPush() {
+function push(awaitEvery) {
   return inBatches((worker) => {
     const resistor = new Resistor(worker, { buffer: { size: BATCH } });
     return async (items) => {
-      for (let record = 0; record < items; record++) await resistor.push(record);
+      for (let record = 1; record <= items; record++) {
+        const room = resistor.push(record);
+        if (record % awaitEvery === 0) await room;
+      }
       await resistor.drain();
     };
   });
@@ -76,8 +81,14 @@ export const cases = [
   },
   {
     id: 'push',
-    title: 'awaited `push`',
+    title: '`push`, each awaited',
     target: 0.8,
-    measure: () => race({ ours: awaitedPush(), 'Bottleneck.Batcher': bottleneckBatcher() }),
+    measure: () => race({ ours: push(1), 'Bottleneck.Batcher': bottleneckBatcher() }),
+  },
+  {
+    id: 'push-100',
+    title: '`push`, every hundredth awaited',
+    target: 1,
+    measure: () => race({ ours: push(BATCH), 'Bottleneck.Batcher': bottleneckBatcher() }),
   },
 ];

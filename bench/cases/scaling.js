@@ -1,13 +1,19 @@
 // Whether an item costs more when ten times as many wait.
+import { advance, useFakeTime } from '../support/fake-time.js';
 import { decorated, Resistor, Throttle } from '../support/kit.js';
 import { echo, inBatches, inBurst } from '../support/loads.js';
 import { race } from '../support/race.js';
 import { bulkhead, BURSTS, submit } from './queues.js';
 
-/** A limit that nearly every call of a burst queues for, and that is too high for waiting to be what is timed. */
+/** On fake time, so that the waiting is not what is timed. */
 function throttleQueue(items) {
-  const call = decorated([Throttle({ limit: 1000, interval: 0.001 })], echo);
-  return inBurst(call, items);
+  const limit = 1000;
+  const burst = inBurst(decorated([Throttle({ limit, interval: '1s' })], echo), items);
+  async function passTime() {
+    for (let started = 0; started < items; started += limit) await advance(1000);
+  }
+  useFakeTime();
+  return { items, run: () => Promise.all([burst.run(), passTime()]) };
 }
 
 /** With no backpressure, so that all the records wait at once. */

@@ -1,13 +1,16 @@
 import { setImmediate } from 'node:timers/promises';
 import FakeTimers from '@sinonjs/fake-timers';
 
-/** Puts this process on fake time. Gives the function that moves it on, and then lets promises run. */
+const clock = FakeTimers.createClock();
+
+/** Puts the rest of this process's life on fake time. The harness keeps the real clock, which it took on loading. */
 export function useFakeTime() {
-  const clock = FakeTimers.withGlobal(globalThis).createClock();
-  const { setTimeout, clearTimeout, performance } = clock;
-  Object.assign(globalThis, { setTimeout, clearTimeout, performance });
-  return async (milliseconds) => {
-    clock.tick(milliseconds);
-    await setImmediate();
-  };
+  const { setTimeout, clearTimeout } = clock;
+  Object.assign(globalThis, { setTimeout, clearTimeout, performance: { now: () => clock.now } });
+}
+
+/** Moves fake time on, and then lets promises run. */
+export async function advance(milliseconds) {
+  clock.tick(milliseconds);
+  await setImmediate();
 }
