@@ -18,6 +18,9 @@ class Mail {
   @Retry({ delay: 400, backoff: 'constant', jitter: 0, attempts: 10 }) connect() {
     return fail();
   }
+  @Throttle({ interval: 100, mode: 'drop', trailing: true }) async sync(takes) {
+    await sleep(takes);
+  }
   @Debounce('1h') async save(takes) {
     await sleep(takes);
   }
@@ -62,6 +65,14 @@ describe('a shutdown', () => {
     const { mail, lines, close } = await boot();
     void [mail.render(), mail.render()];
     expect([await close(), lines]).toEqual([800, []]);
+  });
+
+  it('waits for each trailing call, whether it runs or has yet to', async () => {
+    const { mail, lines, close } = await boot();
+    void [mail.sync(0), mail.sync(600)];
+    await advance(100);
+    void mail.sync(100);
+    expect([await close(), lines]).toEqual([700, []]);
   });
 
   it('runs a debounced call at once that comes while it waits', async () => {

@@ -135,6 +135,12 @@ describe('retryOnResult', () => {
     expect(await wrap(giving(1, 2, 3), Retry({ retryOnResult: async (result) => result !== 2 }))()).toBe(2);
   });
 
+  it('does not ask retryOn or except about a result', async () => {
+    const work = jest.fn(async () => 'busy');
+    await retry(work, { retryOnResult: ['busy'], retryOn: () => false, except: () => true });
+    expect(work).toHaveBeenCalledTimes(3);
+  });
+
   it('returns the last result when the attempts run out', async () => {
     expect(await retry(giving(1, 2, 3, 4), { retryOnResult: () => true })).toBe(3);
   });

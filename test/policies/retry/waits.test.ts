@@ -105,6 +105,19 @@ describe('deadline', () => {
     ]);
   });
 
+  it("bounds a method's first attempt too", async () => {
+    const call = watch(wrap(never, Retry({ deadline: 100 }))());
+    await advance(100);
+    expect(call).toMatchObject({ error: expect.any(TimeoutError), at: 100 });
+  });
+
+  it('fires the signal of an attempt when the caller has given a signal too', async () => {
+    const work = jest.fn(never);
+    watch(retry(work, { deadline: 100, signal: new AbortController().signal }));
+    await advance(100);
+    expect(work.mock.calls[0]![0].signal.reason).toBeInstanceOf(TimeoutError);
+  });
+
   it('counts the time that onRetry takes', async () => {
     const work = flaky();
     const failure = failureOf(retry(work, { backoff: [50], deadline: 100, onRetry: () => sleep(60) }));

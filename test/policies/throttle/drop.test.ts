@@ -33,6 +33,14 @@ describe("mode 'drop'", () => {
     expect(starts).toEqual([0]);
   });
 
+  it('takes no Retry-After from a result', async () => {
+    const { call, starts } = guarded(Throttle({ mode: 'drop' }));
+    await call({ id: httpError(429, '5') });
+    await advance(1000);
+    await call();
+    expect(starts).toEqual([0, 1000]);
+  });
+
   it('shares no result between instances or keys', async () => {
     class Prices {
       @Throttle({ mode: 'drop', key: (currency: string) => currency })
@@ -115,6 +123,37 @@ describe('trailing', () => {
     await settle(Promise.allSettled([call({ takes: 10, fails: httpError(429, '3') }), call()]));
     await advance(5000);
     expect(starts).toEqual([0, 3010]);
+  });
+
+  it('does not run a call whose caller has aborted', async () => {
+    const { call, ran } = guarded(Signal(1), trailing());
+    const controller = new AbortController();
+    watch(call({ id: 'first', takes: 100 }));
+    watch(call({ id: 'aborted' }, controller.signal));
+    controller.abort();
+    await advance(5000);
+    expect([ran, controls(call).pending]).toEqual([['first'], 0]);
+  });
+
+  it('keeps its key until it has run and ended, and the key is then evicted', async () => {
+    configure({ logger: false });
+    const { call, ran } = guarded(trailing({ key: byKey }));
+    await Promise.all([
+      call({ key: 'a', id: 1 }),
+      call({ key: 'a', id: 2, takes: 12_000, fails: httpError(429, '3') }),
+    ]);
+    await advance(13_000);
+    await expect(call({ key: 'a', id: 3 })).rejects.toThrow('HTTP 429');
+    await advance(20_000);
+    expect([ran, jest.getTimerCount()]).toEqual([[1, 2, 3], 0]);
+  });
+
+  it('has nothing to run at a reset() when no call was dropped', async () => {
+    const { call, ran } = guarded(trailing());
+    await call({ id: 1 });
+    controls(call).reset();
+    await call({ id: 2 });
+    expect(ran).toEqual([1, 2]);
   });
 
   it('logs its failure, which has no caller', async () => {

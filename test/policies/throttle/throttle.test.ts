@@ -69,6 +69,16 @@ describe('the window', () => {
     await fc.assert(property, { seed: 1, numRuns: 40 });
   });
 
+  it('frees the room of all the calls that started in one millisecond', async () => {
+    const { call, starts } = guarded(Throttle({ limit: 5, interval: 100 }));
+    for (const count of [3, 1, 1]) {
+      await Promise.all(times(count, () => call()));
+      await advance(10);
+    }
+    await settle(Promise.all(times(4, () => call())));
+    expect(starts.slice(5)).toEqual([100, 100, 100, 110]);
+  });
+
   it('waits out an interval of 30 days', async () => {
     const { call, starts } = guarded(Throttle('30d'));
     await settle(Promise.all([call(), call()]));
