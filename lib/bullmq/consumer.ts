@@ -1,6 +1,6 @@
 import type { Job } from 'bullmq';
 import { delay } from '../index.js';
-import { detached } from '../internal.js';
+import { detached, Timer } from '../internal.js';
 import type { RedisDeadLetters } from './dead-letters.js';
 import { deliver, type Outcome } from './delivery.js';
 import { jobOf, readJobId, type Payload } from './format.js';
@@ -15,12 +15,17 @@ interface Holding {
   readonly outcome: Promise<Outcome>;
 }
 
+/** How often a consumer whose options do not fit the scope looks whether they do now. */
+const RECHECK = 1000;
+
 const UNTOUCHED: Outcome = { dead: [], left: 'all', unreadable: undefined };
 
 /** Gives the records of jobs to the engine, and tells Redis what became of them. */
 export class Consumer implements Taker {
   private readonly leases: Leases;
   private readonly holdings = new Map<string, Holding>();
+  private recheck: Timer | undefined = undefined;
+  private isBooting = false;
   private isStarted = false;
   private isDisconnected = false;
 
@@ -34,8 +39,22 @@ export class Consumer implements Taker {
     engine.ledger.events.on('thread.closed', () => this.leases.fetch());
   }
 
-  /** Begins to take jobs, unless the options do not fit the scope. */
+  /** Begins to take jobs, as soon as the application has booted and the options fit the scope. */
   start(): void {
+    if (!this.isBooting) this.startNow();
+  }
+
+  /** Records may be waiting from the last run, and the worker's database is not connected yet. */
+  startAfter(booted: Promise<void>): void {
+    this.isBooting = true;
+    void booted.then(() => {
+      this.isBooting = false;
+      this.start();
+    });
+  }
+
+  /** Even during a boot, for a caller who waits for the records: the boot may be waiting for that caller. */
+  startNow(): void {
     if (this.isStarted || this.engine.isClosed || !this.isPrepared()) return;
     this.isStarted = true;
     detached(() => this.leases.fetch());
@@ -43,8 +62,6 @@ export class Consumer implements Taker {
 
   pause(): void {
     this.engine.pause();
-    // Other processes can work these meanwhile.
-    this.engine.clear();
   }
 
   resume(): void {
@@ -55,6 +72,7 @@ export class Consumer implements Taker {
   /** Works what it holds for at most `timeout`, and gives the rest back. */
   async close(timeout: number): Promise<void> {
     const { leases, link } = this;
+    this.recheck?.cancel();
     await this.engine.close(timeout);
     try {
       await delay.timeout(leases.returned(), this.settings.redisTimeout);
@@ -127,7 +145,11 @@ export class Consumer implements Taker {
       return true;
     } catch (error) {
       this.link.logOnce('takes no records', error);
-      return (this.isStarted = false);
+      this.isStarted = false;
+      // A process that only consumes makes no call that would start it once the scope has its store.
+      this.recheck?.cancel();
+      this.recheck = detached(() => new Timer(RECHECK, () => this.start(), false));
+      return false;
     }
   }
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Job } from 'bullmq';
 import { option, type DeadLetter } from '../index.js';
-import { SinkWriter } from '../internal.js';
+import { ignore, SinkWriter } from '../internal.js';
 import { jobOf, payloadOf, readLetter, storedLetterOf, type StoredLetter } from './format.js';
 import type { LeasedEngine, LeasedEntry } from './leased-engine.js';
 import type { Link } from './link.js';
@@ -31,6 +31,9 @@ const PAGE = 500;
 export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
   readonly sink: SinkWriter<unknown> | undefined;
   private hasLoggedEviction = false;
+  private lastRemoval: Promise<unknown> = Promise.resolve();
+  /** An eviction that has not begun, and so will see whatever is buried now. */
+  private eviction: Promise<void> | undefined = undefined;
 
   constructor(
     private readonly engine: LeasedEngine,
@@ -56,19 +59,25 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
     const picked: Found<Item>[] = [];
     for (const found of await this.find()) if (await filter(found.letter)) picked.push(found);
 
-    for (const page of pagesOf(picked, this.settings.local.size)) {
-      const payload = payloadOf(page.map(({ job }) => job.data.record));
-      // In this order, so that a failure in between leaves a record in both places and not in neither.
-      await link.ask(() => link.queue.add(...jobOf(payload)));
-      await this.remove(page);
-    }
-    return picked.length;
+    return this.inTurn(async () => {
+      const present = new Set(await this.ids());
+      const due = picked.filter(({ job }) => present.has(job.id!));
+      for (const page of pagesOf(due, this.settings.local.size)) {
+        const payload = payloadOf(page.map(({ job }) => job.data.record));
+        // In this order, so that a failure in between leaves a record in both places and not in neither.
+        await link.ask(() => link.queue.add(...jobOf(payload)));
+        await this.remove(page);
+      }
+      return due.length;
+    });
   }
 
-  async clear(): Promise<DeadLetter<Item>[]> {
-    const found = await this.find();
-    await this.remove(found);
-    return lettersOf(found);
+  clear(): Promise<DeadLetter<Item>[]> {
+    return this.inTurn(async () => {
+      const found = await this.find();
+      await this.remove(found);
+      return lettersOf(found);
+    });
   }
 
   /** Waits for Redis however long it takes: the records' job is held meanwhile. */
@@ -90,14 +99,24 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
       this.sink?.add(letter!);
       ledger.events.emit('record.dead', letter!);
     }
-    await this.evict().catch((fault) => this.link.log('could not evict dead letters', fault));
+    if (this.settings.local.deadLetterLimit === Infinity) return;
+    this.eviction ??= this.inTurn(() => this.evict()).catch((fault) =>
+      this.link.logOnce('could not evict dead letters', fault),
+    );
+    await this.eviction;
+  }
+
+  /** One removal at a time, or two would find the same letters and each act on them. */
+  private inTurn<Result>(removal: () => Promise<Result>): Promise<Result> {
+    const result = this.lastRemoval.then(removal);
+    this.lastRemoval = result.then(ignore, ignore);
+    return result;
   }
 
   private async evict(): Promise<void> {
-    const { deadLetterLimit } = this.settings.local;
-    if (deadLetterLimit === Infinity) return;
+    this.eviction = undefined;
     const { events } = this.engine.ledger;
-    const evicted = await this.find(deadLetterLimit);
+    const evicted = await this.find(this.settings.local.deadLetterLimit);
     await this.remove(evicted);
     for (const { letter } of evicted) events.emit('record.evicted', letter);
     if (evicted.length === 0 || this.hasLoggedEviction || this.sink || events.hears('record.evicted')) return;
@@ -105,14 +124,21 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
     this.link.log('the dead letters are at their limit, so the oldest are being forgotten');
   }
 
-  /** All but the newest `spared`, oldest first. What this process cannot read is left out, and so is never removed. */
-  private async find(spared = 0): Promise<Found<Item>[]> {
+  /** All but the newest `spared`, oldest first. */
+  private async ids(spared = 0): Promise<string[]> {
     const { link } = this;
     const ids = await link.ask(async () => (await link.deadQueue()).getRanges(['prioritized'], spared, -1));
+    return ids.reverse();
+  }
+
+  /** What this process cannot read is left out, and so is never removed. */
+  private async find(spared = 0): Promise<Found<Item>[]> {
+    const { link } = this;
+    const ids = await this.ids(spared);
     const queue = await link.deadQueue();
     const found: Found<Item>[] = [];
     const faults: unknown[] = [];
-    for (const page of pagesOf(ids.reverse(), PAGE)) {
+    for (const page of pagesOf(ids, PAGE)) {
       const jobs = await link.ask(() => Promise.all(page.map((id) => queue.getJob(id))));
       for (const job of jobs as (Job<StoredLetter> | undefined)[]) {
         try {

@@ -31,7 +31,6 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   private readonly consumer: Consumer | undefined;
   private readonly progress: Progress;
   private readonly letters: RedisDeadLetters<Item>;
-  private isBooting = false;
   private closing: Promise<void> | undefined = undefined;
 
   /** With `buffer: { size: 1 }`, the worker takes one record. */
@@ -68,7 +67,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     this.progress = new Progress(engine, link);
     defaultScope.resistors.add(engine);
     // A turn later, so that an application can first adopt it and give it its store and policies.
-    detached(() => nextTurn(() => this.start()));
+    detached(() => nextTurn(() => this.consumer?.start()));
   }
 
   /** The records that no process could work. */
@@ -112,14 +111,14 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     await this.producer.flush();
     this.engine.hurry();
     if (!waitForWorker) return;
-    this.consumer?.start();
+    this.engine.prepare();
+    this.consumer?.startNow();
     await this.progress.presentOnesEnded();
   }
 
   /** This process starts no more worker calls, and gives back what is not in one. Other processes go on. */
   pause(): void {
-    const consumer = this.consumerFor('pause');
-    if (!this.closing) consumer.pause();
+    this.consumerFor('pause').pause();
   }
 
   /** Ends this process's pause. */
@@ -130,8 +129,8 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   /** Resolves when no record waits or runs in any process. */
   async drain(): Promise<void> {
     await this.producer.flush();
-    // Even during a boot, which would otherwise wait for itself.
-    this.consumer?.start();
+    this.engine.prepare();
+    this.consumer?.startNow();
     await this.progress.emptied();
   }
 
@@ -176,12 +175,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   /** The name in Redis stays as it was. @internal */
   [ADOPT](scope: Scope, name: string, booted: Promise<void>): void {
     this.engine.adopt(scope, name);
-    // Records may be waiting from the last run, and the worker's database is not connected yet.
-    this.isBooting = true;
-    void booted.then(() => {
-      this.isBooting = false;
-      this.start();
-    });
+    this.consumer?.startAfter(booted);
   }
 
   private get events(): Listenable<ResistorEvents<Item>> {
@@ -191,11 +185,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   /** Throws if the options do not fit the scope. If they did not before, the consumer starts now. */
   private prepare(): void {
     this.engine.prepare();
-    this.start();
-  }
-
-  private start(): void {
-    if (!this.isBooting) this.consumer?.start();
+    this.consumer?.start();
   }
 
   private async shutDown(timeout: number): Promise<void> {

@@ -1,5 +1,8 @@
 import type { DeadLetter } from '../index.js';
-import { Engine, Entry, Ledger, now } from '../internal.js';
+import { Engine, Entry, Ledger, now, Timer } from '../internal.js';
+
+/** How often a paused engine looks for records that have come out of a worker. */
+const SWEEP = 100;
 
 /** A record that this process has on lease. Unless it succeeded or has a `letter` when it ends, it goes back. */
 export class LeasedEntry extends Entry {
@@ -37,12 +40,20 @@ class LeasedLedger extends Ledger<unknown> {
 /** A Resistor's engine, for records that stay in Redis while it works them. */
 export class LeasedEngine extends Engine<unknown> {
   override readonly ledger: Ledger<unknown> = new LeasedLedger(this, this.settings);
+  /** By the user, as opposed to the moment for which `take` holds the threads back. */
+  private isPaused = false;
+  private sweep: Timer | undefined = undefined;
 
   /** Takes the records of one job, which were pushed `age` milliseconds ago. One that is too heavy dies alone. */
   take(entries: readonly LeasedEntry[], age: number): void {
     // Paused, so that no thread starts on a record before its age is set.
-    this.pause();
+    super.pause();
     for (const entry of entries) {
+      // A listener may pause or close between two records.
+      if (this.isPaused || this.isClosed) {
+        this.turnAway([entry], undefined, 'shutdown');
+        continue;
+      }
       try {
         this.accept(entry);
         entry.acceptedAt = now() - age;
@@ -50,6 +61,26 @@ export class LeasedEngine extends Engine<unknown> {
         this.turnAway([entry], error, 'failed');
       }
     }
-    this.resume();
+    if (!this.isPaused) super.resume();
+  }
+
+  /** Also gives up every record that is not inside a worker, so that other processes can work it meanwhile. */
+  override pause(): void {
+    super.pause();
+    if (this.isPaused || !this.resumed) return;
+    this.isPaused = true;
+    this.giveBack();
+  }
+
+  override resume(): void {
+    this.isPaused = false;
+    this.sweep?.cancel();
+    super.resume();
+  }
+
+  /** A running worker may yet fail, and its records would then wait here for their retry until the pause ends. */
+  private giveBack(): void {
+    this.clear();
+    if (this.isPaused && !this.isIdle) this.sweep = new Timer(SWEEP, () => this.giveBack(), false);
   }
 }

@@ -24,6 +24,8 @@ class WatchedWorker extends Worker {
   readonly taking = new Set<Promise<unknown>>();
 
   protected override moveToActive(...args: Parameters<Worker['moveToActive']>): Promise<Job> {
+    // BullMQ goes on to this step even after a close, and the job would be nobody's until its lease ran out.
+    if (this.closing) return Promise.resolve(undefined as never);
     const moved = super.moveToActive(...args).finally(() => this.taking.delete(moved));
     this.taking.add(moved);
     return moved;

@@ -1,6 +1,6 @@
 import { Queue } from 'bullmq';
 import { ClosedError, isNetworkError, TimeoutError } from '../index.js';
-import { Timer, type Scope } from '../internal.js';
+import { nextTurn, Timer, type Scope } from '../internal.js';
 import { namesOf } from './format.js';
 import type { DurableSettings } from './settings.js';
 
@@ -80,8 +80,11 @@ export class Link {
         reject(error);
       };
       const question = { send: () => void request().then(succeed, fail), fail };
-      const timer = new Timer(this.settings.redisTimeout, () =>
-        fail(this.timedOut(!this.unsent.delete(question))),
+      const expire = (): void => fail(this.timedOut(!this.unsent.delete(question)));
+      // A turn later, so that an answer which came while this process was blocked is read first.
+      let timer: Pick<Timer, 'cancel'> = new Timer(
+        this.settings.redisTimeout,
+        () => (timer = nextTurn(expire)),
       );
       if (this.isConnected) question.send();
       else this.unsent.add(question);

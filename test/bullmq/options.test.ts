@@ -80,6 +80,18 @@ describeWithRedis('DurableResistor', () => {
     expect(worker.inputs()).toEqual([[2]]);
   });
 
+  it('starts by itself once the scope has its store, and until then refuses to be waited for', async () => {
+    await open().push('a');
+    const worker = spyWorker();
+    const consumer = open(worker, { concurrency: 1, buffer: { size: 1 } });
+    await expect(consumer.drain()).rejects.toThrow('concurrency needs a store');
+    await expect(consumer.flush({ waitForWorker: true })).rejects.toThrow('concurrency needs a store');
+    await until(() => world.logged.some((line) => line.includes('takes no records')));
+    configure({ store: redisStore(world.client(), { timeout: '20s' }) });
+    await until(() => worker.calls.length > 0);
+    expect(worker.inputs()).toEqual(['a']);
+  });
+
   const circular: any = {};
   circular.self = circular;
 
