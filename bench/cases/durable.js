@@ -50,7 +50,7 @@ export const cases = [
     measure: () =>
       withRedis(async (connection) => {
         const contenders = { ours: ours(connection), 'BullMQ, a job each': jobForEach(connection) };
-        const times = await race(contenders, { rounds: 5, warmUps: 1 });
+        const times = await race(contenders, { rounds: 3, warmUps: 1 });
         await Promise.all(Object.values(contenders).map(({ close }) => close()));
         return times;
       }),

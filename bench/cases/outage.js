@@ -1,8 +1,10 @@
 // 1,000 clients each start a call every second, through one decorated method, while its upstream fails.
+import assert from 'node:assert/strict';
 import { advance, useFakeTime } from '../support/fake-time.js';
 import { CircuitBreaker, decorated, Retry } from '../support/kit.js';
 
 const CLIENTS = 1000;
+const PERIOD = 1000;
 const ATTEMPTS = 5;
 
 /** The upstream hangs, then crashes and drops all that it holds, then is back. Times are in milliseconds. */
@@ -46,23 +48,26 @@ async function simulate(decorators) {
   const upstream = new Upstream();
   const call = decorated(decorators, async () => upstream.request());
 
+  let open = 0;
   let failedCalls = 0;
+  /** When the last call began that failed or had to wait. */
   let lastTroubled = 0;
   async function client() {
+    setTimeout(client, PERIOD);
     const start = performance.now();
-    const succeeded = await call().then(
-      () => true,
+    open++;
+    const failed = await call().then(
       () => false,
+      () => true,
     );
-    if (!succeeded) failedCalls++;
-    if (!succeeded || performance.now() > start) lastTroubled = Math.max(lastTroubled, start);
+    open--;
+    if (failed) failedCalls++;
+    if (failed || performance.now() > start) lastTroubled = Math.max(lastTroubled, start);
   }
 
-  for (let time = 0; time < OUTAGE.endsAt; time += 1000 / CLIENTS) {
-    void client();
-    await advance(0);
-    if (time + 1 < OUTAGE.endsAt) await advance(1000 / CLIENTS);
-  }
+  for (let index = 1; index <= CLIENTS; index++) setTimeout(client, (index * PERIOD) / CLIENTS);
+  while (performance.now() + 1 < OUTAGE.endsAt) await advance(1);
+  assert.equal(open, 0, 'The simulation must outlast the recovery');
 
   const whileDown = upstream.load.slice(OUTAGE.crashesAt / OUTAGE.slot, OUTAGE.backAt / OUTAGE.slot);
   return {

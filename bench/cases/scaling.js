@@ -32,7 +32,7 @@ const scalingOf = (id, title, load) => ({
   id,
   title,
   target: 2,
-  measure: () => race({ '1,000,000': load(1_000_000), '100,000': load(100_000) }, BURSTS),
+  measure: () => race({ '1,000,000': load(1_000_000), '100,000': load(100_000) }, { ...BURSTS, rounds: 3 }),
 });
 
 export const cases = [

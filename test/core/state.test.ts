@@ -165,6 +165,13 @@ describe('keys', () => {
     expect([saved.map(({ at }) => at), jest.getTimerCount()]).toEqual([[13_000, 13_000], 0]);
   });
 
+  it('of a throttle are evicted after calls that queued and failed', async () => {
+    const load = wrap(fail, Throttle({ key }));
+    await settle(Promise.allSettled([load('a'), load('a')]));
+    await advance(5000);
+    expect(keys()).toEqual([]);
+  });
+
   it('stay while their window still counts', async () => {
     const load = wrap(startTime, Throttle({ interval: '1m', key }));
     await load('a');

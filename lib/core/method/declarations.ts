@@ -29,7 +29,9 @@ export function declare(target: object, key: string | symbol): Declaration {
 
 /** The decorated methods that an object has or inherits, nearest first. */
 export function declarationsOf(object: object): Declaration[] {
-  return prototypeChain(object).flatMap((link) => [...(declarations.get(link)?.values() ?? [])]);
+  const found: Declaration[] = [];
+  for (const link of prototypeChain(object)) declarations.get(link)?.forEach((one) => found.push(one));
+  return found;
 }
 
 /** Calls back once for each prototype with a decorated method: those there are now, and those to come. */
