@@ -3,10 +3,13 @@
 //   dist/cjs     the core and the adapters, for `require`
 //   dist/esm     the adapters, for `import`; its index.js and internal.js re-export the core in dist/cjs
 //   dist/module  everything as ES modules, for bundlers, which take it for `import` and `require` alike
+//
+// Only dist/module keeps a file for each source file. Node takes a millisecond to load each, so it gets them joined.
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative, sep } from 'node:path';
 import { ADAPTERS, root } from './entries.js';
+import { joinAdapter, joinCore } from './join.js';
 
 const require = createRequire(import.meta.url);
 // Not `import`, with which Node would first scan the whole compiler for the names that it exports.
@@ -20,6 +23,8 @@ const stage = mkdtempSync(join(workshop, 'dist-'));
 const fresh = join(stage, 'new');
 try {
   compile();
+  await joinCore(fresh);
+  for (const adapter of ADAPTERS) await joinAdapter(fresh, adapter);
   write('cjs/package.json', '{ "type": "commonjs" }\n');
   reExportCore('index');
   reExportCore('internal');
@@ -35,11 +40,9 @@ function compile() {
 
   const { diagnostics } = program.emit(undefined, (emitted, text) => {
     const path = relative(lib, emitted);
-    const isDeclaration = path.endsWith('.d.ts');
-    if (isDeclaration) text = withLibReferences(text);
-    else write(join('module', path), text);
-    write(join('cjs', path), isDeclaration ? text : toCommonJs(text));
-    if (ADAPTERS.includes(path.split(sep)[0])) write(join('esm', path), text);
+    if (!path.endsWith('.d.ts')) return write(join('module', path), text);
+    const folders = ADAPTERS.includes(path.split(sep)[0]) ? ['cjs', 'esm'] : ['cjs'];
+    for (const folder of folders) write(join(folder, path), withLibReferences(text));
   });
   stopAt(diagnostics);
 }
@@ -48,11 +51,6 @@ function compile() {
 function withLibReferences(declarations) {
   const needed = /Symbol\.(asyncDispose|dispose)\b|\b(Async)?Disposable\b/.test(declarations);
   return needed ? `/// <reference lib="esnext.disposable" />\n${declarations}` : declarations;
-}
-
-function toCommonJs(code) {
-  const compilerOptions = { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ESNext };
-  return ts.transpileModule(code, { compilerOptions, fileName: 'module.js' }).outputText;
 }
 
 function reExportCore(name) {

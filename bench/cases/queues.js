@@ -12,7 +12,7 @@ const CONCURRENCY = 10;
 const BATCH = 100;
 
 /** Long turns, so that little of a contender's garbage is left to the next. */
-export const BURSTS = { rounds: 4, warmUps: 1, turnMs: 500 };
+export const BURSTS = { rounds: 5, warmUps: 1, turnMs: 500 };
 
 export function bulkhead(items) {
   return inBurst(decorated([Bulkhead(CONCURRENCY)], echo), items);
@@ -34,6 +34,15 @@ function push(awaitEvery) {
       await resistor.drain();
     };
   });
+}
+
+/** The least that awaiting each record can cost: the loop of `push(1)`, with no library in it. */
+function awaitAlone(items = 100_000) {
+  const resolved = Promise.resolve();
+  async function run() {
+    for (let record = 1; record <= items; record++) await resolved;
+  }
+  return { items, run };
 }
 
 /** Its promise resolves when the batch is sent, so awaiting each record would never fill one. */
@@ -84,6 +93,11 @@ export const cases = [
     title: '`push`, each awaited',
     target: 0.8,
     measure: () => race({ ours: push(1), 'Bottleneck.Batcher': bottleneckBatcher() }),
+  },
+  {
+    id: 'await',
+    title: 'the `await` alone, with no `push`',
+    measure: () => race({ ours: awaitAlone(), 'Bottleneck.Batcher': bottleneckBatcher() }),
   },
   {
     id: 'push-100',

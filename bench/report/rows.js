@@ -49,7 +49,7 @@ const showShare = (ratio) => `${((ratio - 1) * 100).toFixed(1)}%`;
 export function speedRows({ title, target }, races) {
   return pairsOf(races).map(({ peer, ours, theirs, ratio }, index) => {
     // A margin is asked for only over the first peer, and on Node 20: later versions make the peers' signals cheap.
-    const most = index === 0 && IS_NODE_20 ? target : Math.max(1, target);
+    const most = index === 0 && IS_NODE_20 ? target : target && Math.max(1, target);
     const cells = { case: title, peer, ours, theirs, 'ours ÷ theirs': showRatio(ratio) };
     return { title, peer, ratio, ...judged(`${title} against ${peer}`, ratio, most, showRatio, cells) };
   });

@@ -6,7 +6,7 @@ import { Bench } from 'tinybench';
  * `{ items, run }`, where `run` works that many items. Gives each one's nanoseconds an item, round by round.
  * It forces no garbage collection, which would make V8 drop compiled code, and each turn time the compiler.
  */
-export async function race(contenders, { rounds = 7, warmUps = 2, turnMs = 100 } = {}) {
+export async function race(contenders, { rounds = 15, warmUps = 4, turnMs = 50 } = {}) {
   const times = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
   const order = Object.entries(contenders);
   for (let round = -warmUps; round < rounds; round++) {

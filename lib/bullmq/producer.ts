@@ -1,5 +1,5 @@
 import { ClosedError, option, OptionsError, QueueFullError } from '../index.js';
-import { BatchQueue, Entry, invalid, nextTurn, recordsOf } from '../internal.js';
+import { BatchQueue, invalid, nextTurn, recordsOf, submission, type Entry } from '../internal.js';
 import { encode, jobOf, payloadOf } from './format.js';
 import type { Link, Owner } from './link.js';
 import { PushAllError } from './push-all-error.js';
@@ -35,11 +35,11 @@ export class Producer {
       throw scope.refuse(name, new QueueFullError(message));
     }
     this.checkWeight(record);
-    const entry = new Entry(encode(record, codec, name));
+    const entry = submission(encode(record, codec, name));
     this.held++;
     this.gathered.add(entry);
     this.turn ??= nextTurn(() => this.commitAll());
-    return entry.promise();
+    return entry.outcome!;
   }
 
   /** Stops at the first failure, and ends only when every record that it pushed has its answer. */

@@ -9,16 +9,17 @@ export class Entry<Item = unknown> {
   ended = false;
 
   /** Known only where `buffer.weigh` is set. */
-  declare weight: number | undefined;
+  declare weight?: number | undefined;
   /** Known only where `maxAge` needs it. */
-  declare acceptedAt: number | undefined;
+  declare acceptedAt?: number | undefined;
   /** Its latest failure. */
-  declare error: unknown;
+  declare error?: unknown;
   /** What a `NonRetryableError`, or a retry inside the worker, made of that failure. */
-  declare verdict: Verdict | undefined;
+  declare verdict?: Verdict | undefined;
   /** Whether a worker was cut off while it had the record, and so may have done the work. */
-  declare uncertain: boolean | undefined;
-  outcome: Promise<unknown> | undefined = undefined;
+  declare uncertain?: boolean | undefined;
+  /** What its submitter holds. */
+  declare outcome?: Promise<unknown> | undefined;
 
   /** A record with `resolve` and `reject` was submitted: its outcome goes to its caller, and not to the dead letters. */
   constructor(
@@ -26,12 +27,24 @@ export class Entry<Item = unknown> {
     public resolve?: (result: unknown) => void,
     public reject?: (error: unknown) => void,
   ) {}
+}
 
-  /** Makes the record a submitted one, and gives the promise of its outcome. */
-  promise(): Promise<unknown> {
-    this.reject = rejectOutcome;
-    return (this.outcome = new Promise((resolve) => (this.resolve = resolve)));
-  }
+/**
+ * An entry that has the promise of its `outcome`. It is a literal because V8 learns when a literal's objects live long,
+ * as in a burst, and then stops copying them in each minor garbage collection.
+ */
+export function submission<Item>(record: Item): Entry<Item> {
+  const entry: Entry<Item> = {
+    record,
+    resolve: undefined,
+    reject: rejectOutcome,
+    attempts: 0,
+    inWorker: false,
+    ended: false,
+    outcome: undefined,
+  };
+  entry.outcome = new Promise((resolve) => (entry.resolve = resolve));
+  return entry;
 }
 
 function rejectOutcome(this: Entry, error: unknown): void {

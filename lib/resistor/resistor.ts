@@ -7,7 +7,7 @@ import { readOptions } from '../options/schema.js';
 import type { ResistorAnalytics } from './analytics.js';
 import type { DeadLetters } from './dead-letters.js';
 import { Engine } from './engine.js';
-import { Entry } from './entry.js';
+import { Entry, submission } from './entry.js';
 import type { ResistorEvents } from './events.js';
 import { feed } from './feed.js';
 import type {
@@ -106,14 +106,13 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
 
   /** Accepts a record, and settles when it ends. A failure rejects, and is not dead-lettered. */
   submit(record: Item): Promise<Result> {
-    const entry = new Entry(record);
-    const outcome = entry.promise();
+    const entry = submission(record);
     try {
       this.engine.accept(entry);
     } catch (error) {
       entry.reject!(error);
     }
-    return outcome as Promise<Result>;
+    return entry.outcome as Promise<Result>;
   }
 
   /** Sends a partial batch. With `waitForWorker`, resolves when every record accepted so far has ended. */
