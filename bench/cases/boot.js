@@ -24,7 +24,7 @@ export const cases = [
           'the decorators alone': coldBoot('decorators'),
           'no resistor-kit': coldBoot(),
         },
-        { rounds: 12, warmUps: 1, turnMs: 0 },
+        { rounds: 30, warmUps: 1, turnMs: 0 },
       ),
   },
 ];
