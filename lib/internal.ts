@@ -39,7 +39,7 @@ export { bulkheadPolicy } from './policies/bulkhead/bulkhead.js';
 export { nextTurn } from './time/clock.js';
 export { BatchQueue } from './resistor/batch-queue.js';
 export { Engine } from './resistor/engine.js';
-export { Entry, recordsOf, submission } from './resistor/entry.js';
+export { entryOf, recordsOf, submission, type Entry } from './resistor/entry.js';
 export { translateOlderOptions } from './resistor/hisorange.js';
 export { Ledger } from './resistor/ledger.js';
 export { kindOf, RESISTOR_SCHEMA, settingsOf, type ResistorSettings } from './resistor/settings.js';

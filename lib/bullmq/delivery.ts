@@ -1,6 +1,6 @@
 import type { Job } from 'bullmq';
 import { decode, payloadOf, readPayload, type Payload } from './format.js';
-import { LeasedEntry, type LeasedEngine } from './leased-engine.js';
+import { leasedEntryOf, type LeasedEngine, type LeasedEntry } from './leased-engine.js';
 import type { DurableSettings } from './settings.js';
 
 /** What became of the records of a job. Those not named here succeeded. */
@@ -30,9 +30,7 @@ export async function deliver(job: Job, engine: LeasedEngine, settings: DurableS
     const onEnd = (): void => void (++ended === entries.length && resolve());
     for (const stored of payload.records) {
       try {
-        entries.push(
-          Object.assign(new LeasedEntry(decode(stored, settings.codec), stored, onEnd), { uncertain }),
-        );
+        entries.push(leasedEntryOf(decode(stored, settings.codec), stored, uncertain, onEnd));
       } catch (error) {
         undecoded.push(stored);
         unreadable = { error };

@@ -1,26 +1,30 @@
 import type { DeadLetter } from '../index.js';
-import { Engine, Entry, Ledger, now, Timer } from '../internal.js';
+import { Engine, entryOf, Ledger, now, Timer, type Entry } from '../internal.js';
 
 /** How often a paused engine looks for records that have come out of a worker. */
 const SWEEP = 100;
 
 /** A record that this process has on lease. Unless it succeeded or has a `letter` when it ends, it goes back. */
-export class LeasedEntry extends Entry {
-  succeeded = false;
-  letter: DeadLetter | undefined = undefined;
+export interface LeasedEntry extends Entry {
+  /** The record as Redis has it. */
+  readonly stored: unknown;
+  succeeded?: true;
+  letter?: DeadLetter;
+}
 
-  /** `stored` is the record as Redis has it. */
-  constructor(
-    record: unknown,
-    readonly stored: unknown,
-    onEnd: () => void,
-  ) {
-    super(record, undefined, onEnd);
-    this.resolve = () => {
-      this.succeeded = true;
-      onEnd();
-    };
-  }
+/** `onEnd` is called when the record has ended in this process, in whatever way. */
+export function leasedEntryOf(
+  record: unknown,
+  stored: unknown,
+  uncertain: boolean,
+  onEnd: () => void,
+): LeasedEntry {
+  const succeed = (): void => {
+    entry.succeeded = true;
+    onEnd();
+  };
+  const entry: LeasedEntry = Object.assign(entryOf(record, succeed, onEnd), { stored, uncertain });
+  return entry;
 }
 
 /** Notes each death on its entry, for Redis, and takes a shutdown for no death at all. */

@@ -7,7 +7,7 @@ import { NonRetryableError, OptionsError } from '../errors.js';
 import { invalid } from '../options/invalid.js';
 import { onAbort } from '../time/abort.js';
 import { Engine } from './engine.js';
-import { Entry, unended } from './entry.js';
+import { entryOf, unended, type Entry } from './entry.js';
 import type { WorkerContext } from './options.js';
 import type { Plan } from './plan.js';
 import type { ResistorSettings } from './settings.js';
@@ -119,7 +119,7 @@ export class Batcher implements PolicyState {
           error,
         );
       };
-      return new Entry({ item, call, next }, succeed, fail);
+      return entryOf({ item, call, next }, succeed, fail);
     });
     if (left === 0) resolve(results);
     return entries;

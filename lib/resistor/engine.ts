@@ -6,7 +6,7 @@ import { number } from '../options/checks.js';
 import { now, Timer } from '../time/clock.js';
 import type { DeathReason } from './dead-letters.js';
 import { Dispatcher, type DispatchHost } from './dispatcher.js';
-import { Entry } from './entry.js';
+import { entryOf, type Entry } from './entry.js';
 import { Latch } from './latch.js';
 import { Ledger, type LedgerHost } from './ledger.js';
 import { planOf, type Plan } from './plan.js';
@@ -100,7 +100,7 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
 
   replay(record: Item, onAccept: () => void): boolean {
     if (this.isFull) return false;
-    this.accept(new Entry(record), onAccept);
+    this.accept(entryOf(record), onAccept);
     return true;
   }
 

@@ -2,47 +2,42 @@ import { rejectThrough } from '../core/rejection.js';
 import type { Verdict } from '../policies/retry/spent-errors.js';
 
 /** One accepted record, and what has happened to it so far. The fields that few records need take no room until set. */
-export class Entry<Item = unknown> {
+export interface Entry<Item = unknown> {
+  readonly record: Item;
+  /** A record with these was submitted: its outcome goes to its caller, and not to the dead letters. */
+  resolve: ((result: unknown) => void) | undefined;
+  readonly reject: ((error: unknown) => void) | undefined;
+  /** The promise that its submitter holds. */
+  outcome: Promise<unknown> | undefined;
   /** How many worker calls it has been in. */
-  attempts = 0;
-  inWorker = false;
-  ended = false;
+  attempts: number;
+  inWorker: boolean;
+  ended: boolean;
 
   /** Known only where `buffer.weigh` is set. */
-  declare weight?: number | undefined;
+  weight?: number;
   /** Known only where `maxAge` needs it. */
-  declare acceptedAt?: number | undefined;
+  acceptedAt?: number;
   /** Its latest failure. */
-  declare error?: unknown;
+  error?: unknown;
   /** What a `NonRetryableError`, or a retry inside the worker, made of that failure. */
-  declare verdict?: Verdict | undefined;
+  verdict?: Verdict | undefined;
   /** Whether a worker was cut off while it had the record, and so may have done the work. */
-  declare uncertain?: boolean | undefined;
-  /** What its submitter holds. */
-  declare outcome?: Promise<unknown> | undefined;
-
-  /** A record with `resolve` and `reject` was submitted: its outcome goes to its caller, and not to the dead letters. */
-  constructor(
-    readonly record: Item,
-    public resolve?: (result: unknown) => void,
-    public reject?: (error: unknown) => void,
-  ) {}
+  uncertain?: boolean;
 }
 
-/**
- * An entry that has the promise of its `outcome`. It is a literal because V8 learns when a literal's objects live long,
- * as in a burst, and then stops copying them in each minor garbage collection.
- */
+/** Not a class: V8 learns when the objects of a literal live long, as in a long queue, and then stops copying them. */
+export function entryOf<Item>(
+  record: Item,
+  resolve?: Entry['resolve'],
+  reject?: Entry['reject'],
+): Entry<Item> {
+  return { record, resolve, reject, outcome: undefined, attempts: 0, inWorker: false, ended: false };
+}
+
+/** An entry that has the promise of its `outcome`. */
 export function submission<Item>(record: Item): Entry<Item> {
-  const entry: Entry<Item> = {
-    record,
-    resolve: undefined,
-    reject: rejectOutcome,
-    attempts: 0,
-    inWorker: false,
-    ended: false,
-    outcome: undefined,
-  };
+  const entry = entryOf(record, undefined, rejectOutcome);
   entry.outcome = new Promise((resolve) => (entry.resolve = resolve));
   return entry;
 }

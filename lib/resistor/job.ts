@@ -67,7 +67,7 @@ export class Job<Item> {
   }
 
   private async attempt(group: Group<Item>, call: Call): Promise<unknown> {
-    const attempts = unended(group.entries)[0]?.attempts;
+    const attempts = group.entries.find((entry) => !entry.ended)?.attempts;
     try {
       group.answer = await this.thread.attempt(group.entries, call);
       return group.answer?.value;

@@ -5,7 +5,7 @@ import { invalid } from '../options/invalid.js';
 import { isRecord } from '../options/schema.js';
 import { now } from '../time/clock.js';
 import { Engine } from './engine.js';
-import { Entry } from './entry.js';
+import { entryOf, type Entry } from './entry.js';
 import { feed, type Source } from './feed.js';
 import type { BatchWorker, BufferOptions, RecordWorker, ResistorOptions } from './options.js';
 import { kindOf, readResistorOptions, refuseOptions, settingsOf } from './settings.js';
@@ -88,7 +88,7 @@ async function runAll<Item>(
   const failures = new Set<Entry<Item>>();
   try {
     await feed(engine, items, (item) => {
-      const entry: Entry<Item> = new Entry(
+      const entry: Entry<Item> = entryOf(
         item,
         () => count('succeeded'),
         () => {

@@ -7,7 +7,7 @@ import { readOptions } from '../options/schema.js';
 import type { ResistorAnalytics } from './analytics.js';
 import type { DeadLetters } from './dead-letters.js';
 import { Engine } from './engine.js';
-import { Entry, submission } from './entry.js';
+import { entryOf, submission } from './entry.js';
 import type { ResistorEvents } from './events.js';
 import { feed } from './feed.js';
 import type {
@@ -83,7 +83,7 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
       // Without a compiler to object, a second record would vanish.
       if (arguments.length > 1)
         throw new OptionsError(`${engine.name}: push takes one record: for more, use pushAll`);
-      engine.accept(new Entry(record));
+      engine.accept(entryOf(record));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -95,13 +95,13 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
   tryPush(record: Item): boolean {
     const { engine } = this;
     if (engine.isClosed || (engine.isFull && !engine.settings.dropOldest)) return false;
-    engine.accept(new Entry(record));
+    engine.accept(entryOf(record));
     return true;
   }
 
   /** Pushes a collection or a stream, no faster than the threads take it, and gives the number of records. */
   pushAll(records: Iterable<Item> | AsyncIterable<Item>): Promise<number> {
-    return feed(this.engine, records, (record) => new Entry(record));
+    return feed(this.engine, records, (record) => entryOf(record));
   }
 
   /** Accepts a record, and settles when it ends. A failure rejects, and is not dead-lettered. */
