@@ -73,7 +73,7 @@ export function readSettings(name: string, options: unknown, hasWorker: boolean)
       ...local,
       threads: Math.min(local.threads, concurrency ?? Infinity),
       strategy: concurrency
-        ? new FleetSlots(concurrency, `${prefix}:${name}`, local.strategy)
+        ? new FleetSlots(concurrency, `${prefix}:${encodeURIComponent(name)}`, local.strategy)
         : local.strategy,
       deadLetterLimit: layer.deadLetters?.limit ?? Infinity,
       sink: undefined,

@@ -4,7 +4,7 @@ import { DurableResistor } from 'resistor-kit/bullmq';
 import { redisStore } from 'resistor-kit/redis';
 import { describeWithRedis } from '../support/redis.js';
 import { spyWorker } from '../support/workers.js';
-import { until, useRedis } from './set-up.js';
+import { never, sorted, until, useRedis } from './set-up.js';
 
 // Each of these throws before it connects.
 describe('DurableResistor refuses', () => {
@@ -90,6 +90,16 @@ describeWithRedis('DurableResistor', () => {
     configure({ store: redisStore(world.client(), { timeout: '20s' }) });
     await until(() => worker.calls.length > 0);
     expect(worker.inputs()).toEqual(['a']);
+  });
+
+  it('keeps apart the concurrency of two queues whose prefix and name join to the same text', async () => {
+    configure({ store: redisStore(world.client(), { timeout: '20s' }) });
+    const worker = spyWorker(0, never);
+    const options = { concurrency: 1, buffer: { size: 1 } };
+    await open(worker, { ...options, prefix: 'a' }, 'b:c').push(1);
+    await open(worker, { ...options, prefix: 'a:b' }, 'c').push(2);
+    await until(() => worker.calls.length === 2);
+    expect(sorted(worker.inputs())).toEqual([1, 2]);
   });
 
   const circular: any = {};
