@@ -20,7 +20,7 @@ export function speedChart(rows) {
 
   const grid = stepsTo(largest, largest > 2 ? 0.5 : 0.25).map((ratio) => [
     line(x(ratio), top, x(ratio), bottom, ratio === 1 ? DASHED : {}),
-    text(x(ratio), bottom + 18, ratio === 1 ? '1: the peer' : String(ratio), CENTRED),
+    text(x(ratio), bottom + 18, String(ratio), CENTRED),
   ]);
   const bars = rows.map(({ title, peer, ratio, miss }, index) => {
     const y = top + index * pitch;
