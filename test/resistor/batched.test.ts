@@ -167,6 +167,27 @@ it('takes all of a call or none of it at capacity', async () => {
   expect(service.calls).toEqual([[1, 2]]);
 });
 
+it('splits by weight, and takes nothing of a call with an item that is too heavy', async () => {
+  const service = users({ buffer: { maxWeight: 5, weigh: (id) => id } });
+  await expect(service.load([1, 6])).rejects.toMatchObject({ code: 'OPTIONS' });
+  expect(await settle(service.load([2, 3, 4]))).toEqual([4, 6, 8]);
+  expect(service.calls).toEqual([[2, 3], [4]]);
+});
+
+it("leaves out a failed caller's items that still wait, and lets those in the method finish", async () => {
+  const finished: unknown[] = [];
+  const service = users({ buffer: { size: 1 }, threads: 2 }, async ([id], signal) => {
+    await sleep(id * 10);
+    if (id === 1) throw boom;
+    finished.push([id, signal.aborted]);
+    return [id];
+  });
+  const call = watch(service.load([1, 2, 3]));
+  await advance(100);
+  expect([call.error, call.at]).toEqual([boom, 10]);
+  expect([service.calls, finished]).toEqual([[[1], [2]], [[2, false]]]);
+});
+
 it('reads its section of the defaults and of a named policy', async () => {
   configure({
     defaults: { batched: { buffer: { size: 2 } } },

@@ -229,6 +229,16 @@ describe('dead letters', () => {
     expect([sink.inputs(), closing.at]).toMatchObject([[[{ record: 0, reason: 'shutdown' }]], 150]);
   });
 
+  it('lets a million wait behind a slow sink, and says once that it misses the rest', async () => {
+    const log = captureLog();
+    const handed: number[] = [];
+    const sink = (letters) => (handed.push(letters.length), sleep(100));
+    const options = { buffer: { size: 100_000 }, capacity: Infinity, deadLetters: { limit: 0, sink } };
+    await settle(loaded(failWith(boom), 1_200_000, options).close());
+    expect(handed).toEqual([100_000, 1_000_000]);
+    expect(log).toEqual(['rows: deadLetters.sink is 1000000 records behind, and will miss later ones']);
+  }, 60_000);
+
   it('keeps them, and says so, when the sink fails', async () => {
     const log = captureLog();
     const resistor = loaded(failWith(boom), 2, { deadLetters: { sink: failWith(new Error('disk full')) } });
