@@ -1,9 +1,9 @@
-import type { Listenable } from './core/emitter.js';
-import type { ResilienceEvents } from './core/events.js';
+import type { Listenable } from './core/support/emitter.js';
+import type { ResilienceEvents } from './core/scope/events.js';
 import { defaultScope } from './core/scope/scope.js';
 import { SCOPE_SCHEMA } from './core/scope/settings.js';
 import type { Snapshot } from './core/scope/snapshot.js';
-import type { Store } from './core/store.js';
+import type { Store } from './core/queue/store.js';
 import { setDefaultLogger, type FailureLogger } from './logger.js';
 import { readOptions } from './options/schema.js';
 import type { StackSections } from './policies/sections.js';

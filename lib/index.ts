@@ -20,22 +20,23 @@ export type { PollOptions } from './time/poll.js';
 export { repeat, type Repeater, type RepeatOptions } from './time/repeat.js';
 export type { DelayOptions, DelayProgress, WaitOptions } from './time/wait.js';
 
-export { isConnectionErrorMessage, isNetworkError } from './classify/network.js';
-export { retryAfterOf } from './classify/retry-after.js';
-export { statusOf } from './classify/status.js';
-export { isRateLimitError, isServerError, isTransientError } from './classify/transient.js';
-export type { ErrorMatcher } from './classify/matcher.js';
+export * from './classify/public.js';
 
-export type { Call } from './core/call.js';
-export { controls, type Controls } from './core/controls.js';
-export { definePolicy, option, type DecoratorOptions, type PolicyFactory } from './core/define-policy.js';
-export type { Listenable, Listener } from './core/emitter.js';
-export type { EventDetails, ResilienceEvent, ResilienceEvents } from './core/events.js';
+export type { Call } from './core/call/call.js';
+export { controls, type Controls } from './core/method/controls.js';
+export {
+  definePolicy,
+  option,
+  type DecoratorOptions,
+  type PolicyFactory,
+} from './core/method/define-policy.js';
+export type { Listenable, Listener } from './core/support/emitter.js';
+export type { EventDetails, ResilienceEvent, ResilienceEvents } from './core/scope/events.js';
 export type { PolicyDecorator, Waitable } from './core/method/decorator.js';
 export { Signal } from './core/method/signal.js';
 export { wrap } from './core/method/wrap.js';
-export type { PolicyState } from './core/partition.js';
-export type { Key, KeyFunction, Next, Policy } from './core/policy.js';
+export type { PolicyState } from './core/policy/keyed-state.js';
+export type { Key, KeyFunction, Next, Policy } from './core/policy/policy.js';
 export type { PolicyDefinition } from './core/scope/sections.js';
 export type {
   CircuitSnapshot,
@@ -44,8 +45,8 @@ export type {
   ResistorSnapshot,
   Snapshot,
 } from './core/scope/snapshot.js';
-export type { Site } from './core/site.js';
-export type { Store } from './core/store.js';
+export type { Site } from './core/policy/site.js';
+export type { Store } from './core/queue/store.js';
 
 export { Backoff, type BackoffOptions } from './backoff/backoff.js';
 export type { RetryContext } from './backoff/options.js';
@@ -80,43 +81,12 @@ export {
 } from './policies/retry/presets.js';
 export { Retry } from './policies/retry/retry.js';
 export { retrySync, type RetrySyncOptions } from './policies/retry/retry-sync.js';
-export type { ThrottleOptions } from './policies/throttle/options.js';
-export { Throttle } from './policies/throttle/throttle.js';
+export * from './policies/throttle/public.js';
 export { Timeout, type TimeoutOptions } from './policies/timeout/timeout.js';
 export { UsePolicy } from './policies/use-policy.js';
 
-export { createFetch, type ResilientFetch, type ResilientRequestInit } from './fetch/create-fetch.js';
-export type { FetchOptions, FetchOverrides } from './fetch/options.js';
-export { ResponseError } from './fetch/response-error.js';
+export * from './fetch/public.js';
 
 export { configure, events, snapshot, type PolicySections, type ScopeOptions } from './configure.js';
 
-export type { ResistorAnalytics } from './resistor/analytics.js';
-export { Batched, type BatchedDecorator, type BatchedOptions } from './resistor/batched.js';
-export type { DeadLetter, DeadLetters } from './resistor/dead-letters.js';
-export type { ResistorEvents } from './resistor/events.js';
-export type {
-  BatchWorker,
-  PerRecordOptions,
-  PerRecordWorker,
-  RecordOptions,
-  RecordWorker,
-  ResistorOptions,
-  WorkerContext,
-} from './resistor/options.js';
-export {
-  processAll,
-  type ProcessOptions,
-  type ProcessProgress,
-  type ProcessResult,
-} from './resistor/process-all.js';
-export { Resistor, threadIt } from './resistor/resistor.js';
-export {
-  IntervalStrategy,
-  RateLimiterStrategy,
-  UnboundStrategy,
-  type IntervalOptions,
-  type RateLimiterOptions,
-  type Strategy,
-  type Turn,
-} from './resistor/strategies.js';
+export * from './resistor/public.js';

@@ -13,34 +13,11 @@ export { invalid, show, suggest } from './options/invalid.js';
 export { isRecord, mergeOptions, readOptions, type Schema } from './options/schema.js';
 export { retryIn } from './policies/retry/functions.js';
 export { now, Timer } from './time/clock.js';
-export { ADOPT, adoptResistor, createResistorIn } from './resistor/adoption.js';
-export { readResistorOptions, type ResistorLayer } from './resistor/settings.js';
-export { ignore } from './core/call.js';
-export { DEFAULT_QUEUE_BOUNDS, Gate } from './core/gate.js';
-export type {
-  Breaker,
-  CircuitRules,
-  Home,
-  Pass,
-  RateRules,
-  SlotRules,
-  Tally,
-  Verdict,
-} from './core/store.js';
-export { Slots } from './policies/bulkhead/slots.js';
-export { Circuit, CIRCUIT_MEMORY } from './policies/circuit-breaker/circuit.js';
-export { pauseAskedBy, throttled } from './policies/throttle/rate-limit.js';
-export { ROUNDING } from './policies/throttle/sliding-window.js';
-export { ThrottleQueue } from './policies/throttle/throttle-queue.js';
-export { detached } from './core/async-context.js';
-export { layerOf } from './core/layer.js';
-export { Place } from './core/place.js';
-export { bulkheadPolicy } from './policies/bulkhead/bulkhead.js';
+export * from './resistor/for-adapters.js';
+export { ignore } from './core/support/ignore.js';
+export * from './policies/for-adapters.js';
+export * from './policies/throttle/for-adapters.js';
+export { detached } from './core/support/async-context.js';
+export { layerOf } from './core/policy/build.js';
+export { Place } from './core/policy/place.js';
 export { nextTurn } from './time/clock.js';
-export { BatchQueue } from './resistor/batch-queue.js';
-export { Engine } from './resistor/engine.js';
-export { entryOf, recordsOf, submission, type Entry } from './resistor/entry.js';
-export { translateOlderOptions } from './resistor/hisorange.js';
-export { Ledger } from './resistor/ledger.js';
-export { kindOf, RESISTOR_SCHEMA, settingsOf, type ResistorSettings } from './resistor/settings.js';
-export { SinkWriter } from './resistor/sink-writer.js';

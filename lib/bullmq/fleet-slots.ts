@@ -6,7 +6,7 @@ import { bulkheadPolicy, layerOf, Place, type Scope } from '../internal.js';
  * and a job may be a hundredth of a batch or a hundred batches.
  */
 export class FleetSlots implements Strategy {
-  private readonly bySetup = new WeakMap<Scope['setup'], Policy>();
+  private readonly bySetup = new WeakMap<Scope['configuration'], Policy>();
 
   constructor(
     private readonly concurrency: number,
@@ -28,16 +28,16 @@ export class FleetSlots implements Strategy {
 
   private slotsIn(scope: Scope, name: string): Policy {
     const { concurrency, shared, bySetup } = this;
-    const { setup } = scope;
-    if (!(setup.settings as { store?: unknown }).store) {
+    const { configuration } = scope;
+    if (!(configuration.settings as { store?: unknown }).store) {
       throw new OptionsError(
         `${name}: concurrency needs a store: give store: redisStore(client) to configure or RetryModule`,
       );
     }
-    if (!bySetup.has(setup)) {
+    if (!bySetup.has(configuration)) {
       const layer = layerOf({ ...bulkheadPolicy, inherit: () => ({}) }, { concurrency, shared });
-      bySetup.set(setup, layer.build(new Place(scope, name))[0]!);
+      bySetup.set(configuration, layer.build(new Place(scope, name))[0]!);
     }
-    return bySetup.get(setup)!;
+    return bySetup.get(configuration)!;
   }
 }

@@ -1,4 +1,4 @@
-import { ignore } from '../core/call.js';
+import { ignore } from '../core/support/ignore.js';
 
 const clones = /* @__PURE__ */ new WeakMap<Response, Response>();
 

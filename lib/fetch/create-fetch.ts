@@ -1,5 +1,5 @@
-import { Call } from '../core/call.js';
-import { underSignal } from '../core/cancellation.js';
+import { Call } from '../core/call/call.js';
+import { underSignal } from '../core/call/cancellation.js';
 import { defaultScope, type Scope } from '../core/scope/scope.js';
 import { abortSignal } from '../options/checks.js';
 import { Exchange } from './exchange.js';
@@ -41,7 +41,7 @@ export function createFetchIn(scope: Scope, options?: FetchOptions): ResilientFe
   const resilient: ResilientFetch = async (input, given) => {
     const { resilience, ...init } = fieldsOf(given);
     const overrides = readOverrides(resilience, name);
-    if (stack?.place.setup !== scope.setup) stack = new Stack(scope, name, policy, sections);
+    if (stack?.place.configuration !== scope.configuration) stack = new Stack(scope, name, policy, sections);
     const current = stack;
 
     const inherited = input instanceof Request ? input.signal : undefined;

@@ -1,4 +1,4 @@
-import type { Call } from '../core/call.js';
+import type { Call } from '../core/call/call.js';
 import { OptionsError } from '../errors.js';
 import { cancelBody, safeToClone } from './bodies.js';
 import { abortBodyWith } from './body-abort.js';

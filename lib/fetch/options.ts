@@ -1,4 +1,4 @@
-import type { Key } from '../core/policy.js';
+import type { Key } from '../core/policy/policy.js';
 import { BUILT_IN_SECTIONS } from '../core/scope/sections.js';
 import { OptionsError } from '../errors.js';
 import type { MaybePromise } from '../options/callbacks.js';

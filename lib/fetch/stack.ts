@@ -1,9 +1,9 @@
-import { resolve } from '../core/layer.js';
-import { Place } from '../core/place.js';
-import { chain, type Next, type Policy } from '../core/policy.js';
+import { resolve } from '../core/policy/build.js';
+import { Place } from '../core/policy/place.js';
+import { chain, type Next, type Policy } from '../core/policy/policy.js';
 import type { Scope } from '../core/scope/scope.js';
 import { readSection } from '../core/scope/sections.js';
-import type { Site } from '../core/site.js';
+import type { Site } from '../core/policy/site.js';
 import { show } from '../options/invalid.js';
 import { isRecord, mergeOptions } from '../options/schema.js';
 import type { RetryBudget } from '../policies/retry/budget.js';

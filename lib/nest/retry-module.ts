@@ -97,7 +97,7 @@ function scopeProviders(known: object | undefined): Provider[] {
 
   function configureScope(scope: Scope, options: unknown): unknown {
     if (!known || options !== known) scope.configure(readSettings(options));
-    return scope.setup.settings;
+    return scope.configuration.settings;
   }
 
   return [

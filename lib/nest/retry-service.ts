@@ -72,7 +72,7 @@ export class RetryService {
 
   /** Each `run` brings a function of its own, so a policy that answers one call with another's result cannot apply. */
   private checkPolicy(policy: string): void {
-    const sections = this.scope.setup.policy(policy, 'RetryService.run');
+    const sections = this.scope.configuration.policy(policy, 'RetryService.run');
     const drops = (sections.get('throttle') as { mode?: string } | undefined)?.mode === 'drop';
     const merging = drops ? 'throttle' : ['debounce', 'coalesce'].find((section) => sections.has(section));
     if (!merging) return;

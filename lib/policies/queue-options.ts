@@ -1,4 +1,4 @@
-import type { QueueBounds } from '../core/gate.js';
+import type { QueueBounds } from '../core/queue/wait-queue.js';
 import { wholeNumber } from '../options/checks.js';
 import { duration, type Duration } from '../options/duration.js';
 import type { Schema } from '../options/schema.js';

@@ -1,5 +1,5 @@
-import type { Site } from '../core/site.js';
-import type { Store } from '../core/store.js';
+import type { Site } from '../core/policy/site.js';
+import type { Store } from '../core/queue/store.js';
 import { OptionsError } from '../errors.js';
 import { show } from '../options/invalid.js';
 
@@ -12,7 +12,7 @@ export interface SharedOption {
 /** The store that `shared` asks for. There is none for state that stays in memory. */
 export function storeFor(shared: string | undefined, site: Site): Store | undefined {
   if (shared === undefined) return undefined;
-  const { settings, provisional } = site.place.setup;
+  const { settings, provisional } = site.place.configuration;
   if (settings.store || provisional) return settings.store;
   throw new OptionsError(
     `${site.path}.shared is ${show(shared)}, but there is no store to share it in: ` +

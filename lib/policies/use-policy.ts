@@ -1,8 +1,8 @@
-import type { DecoratorOptions } from '../core/define-policy.js';
-import { layerOf } from '../core/layer.js';
+import type { DecoratorOptions } from '../core/method/define-policy.js';
+import { layerOf } from '../core/policy/build.js';
 import { decoratorOf, type PolicyDecorator } from '../core/method/decorator.js';
-import type { Place } from '../core/place.js';
-import type { Policy } from '../core/policy.js';
+import type { Place } from '../core/policy/place.js';
+import type { Policy } from '../core/policy/policy.js';
 import { definitionOf } from '../core/scope/sections.js';
 import { OptionsError } from '../errors.js';
 import { text } from '../options/checks.js';

@@ -1,6 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import type { Call, Next, ResilienceError } from '../index.js';
-import { DEFAULT_QUEUE_BOUNDS, detached, Gate, ignore, now, ROUNDING, type Home } from '../internal.js';
+import {
+  DEFAULT_QUEUE_BOUNDS,
+  detached,
+  WaitQueue,
+  ignore,
+  now,
+  ROUNDING,
+  type StateId,
+} from '../internal.js';
 import type { Connection, Refusal } from './connection.js';
 import type { Argument } from './exchange.js';
 import { LONGEST_SILENCE } from './scripts/line.js';
@@ -27,7 +35,7 @@ export interface Asker {
  */
 export class Admission {
   private readonly id = randomUUID();
-  private readonly arrivals: Gate;
+  private readonly arrivals: WaitQueue;
   private question: 'none' | 'due' | 'sent' | 'outdated' = 'none';
   /** The weight that may start. It lasts only while an answer is being handed out, and so is never stale. */
   private credit = -Infinity;
@@ -40,9 +48,9 @@ export class Admission {
 
   constructor(
     private readonly asker: Asker,
-    private readonly queue: Gate,
+    private readonly queue: WaitQueue,
     private readonly connection: Connection,
-    private readonly home: Home,
+    private readonly stateId: StateId,
   ) {
     const decision = {
       take: (weight: number) => (this.isDecided(weight) ? 0 : this.ask()),
@@ -50,7 +58,7 @@ export class Admission {
       succeeded: ignore,
       failed: ignore,
     };
-    this.arrivals = new Gate(decision, DEFAULT_QUEUE_BOUNDS, home.scope);
+    this.arrivals = new WaitQueue(decision, DEFAULT_QUEUE_BOUNDS, stateId.scope);
   }
 
   /** The calls that Redis has not yet answered for. */
@@ -100,7 +108,7 @@ export class Admission {
     return this.answering && (this.hasCredit(weight) || weight >= this.denied);
   }
 
-  /** Gives the wait for a gate, which is until the answer admits its calls. */
+  /** Gives the wait for a WaitQueue, which is until the answer admits its calls. */
   private ask(): number {
     if (this.question === 'none') {
       this.question = 'due';
@@ -157,13 +165,13 @@ export class Admission {
 
   private fallBack(error: unknown): void {
     this.denied = Infinity;
-    for (const gate of [this.queue, this.arrivals]) {
-      if (this.connection.whenDown === 'local') gate.admit();
-      else gate.rejectAll((call) => this.refuse(call, error));
+    for (const queue of [this.queue, this.arrivals]) {
+      if (this.connection.whenDown === 'local') queue.admit();
+      else queue.rejectAll((call) => this.refuse(call, error));
     }
   }
 
   private refuse(call: Call, cause: unknown): ResilienceError {
-    return this.connection.refuse(this.home, call.name, this.asker.Refusal, cause);
+    return this.connection.refuse(this.stateId, call.name, this.asker.Refusal, cause);
   }
 }

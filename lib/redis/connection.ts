@@ -1,5 +1,5 @@
 import type { ResilienceError, Store } from '../index.js';
-import { detached, Timer, type Home, type Scope } from '../internal.js';
+import { detached, Timer, type StateId, type Scope } from '../internal.js';
 import type { Argument, Exchange } from './exchange.js';
 import { PROBE, type Script } from './scripts/script.js';
 
@@ -26,7 +26,7 @@ export class Connection {
 
   /** Sends the store's events to the scope. */
   reportTo(scope: Scope): void {
-    this.scopes.set(scope, scope.setup.settings.store);
+    this.scopes.set(scope, scope.configuration.settings.store);
   }
 
   isDown(): boolean {
@@ -56,7 +56,7 @@ export class Connection {
   }
 
   /** Reports that a call is turned away under `whenDown: 'reject'`, and gives the error. */
-  refuse({ scope }: Home, name: string, Refusal: Refusal, cause: unknown): ResilienceError {
+  refuse({ scope }: StateId, name: string, Refusal: Refusal, cause: unknown): ResilienceError {
     return scope.refuse(
       name,
       new Refusal(`${name} was refused, because the shared store is down`, { cause }),
@@ -66,7 +66,7 @@ export class Connection {
   /** A scope that has been given another store since has no more interest in this one. */
   private audience(): Scope[] {
     for (const [scope, store] of this.scopes) {
-      if (scope.setup.settings.store !== store) this.scopes.delete(scope);
+      if (scope.configuration.settings.store !== store) this.scopes.delete(scope);
     }
     return [...this.scopes.keys()];
   }

@@ -1,4 +1,4 @@
-import type { Home } from '../internal.js';
+import type { StateId } from '../internal.js';
 
 /** Changes when a release can no longer work beside an earlier one on the same keys. */
 const FORMAT = 'v1';
@@ -7,7 +7,7 @@ const FORMAT = 'v1';
 const UNSAFE = /[%:#{}*?[\]\\\p{Cc}\p{Z}\p{Cs}]/gu;
 
 /** The start of the keys of one limit or circuit. The braces keep them all in one slot of a Redis Cluster. */
-export function stemOf(prefix: string, kind: string, { name, key }: Home): string {
+export function stemOf(prefix: string, kind: string, { name, key }: StateId): string {
   // As in memory, the number 1 and the text '1' are two keys.
   const part = key === undefined ? '' : typeof key === 'number' ? `#${key}` : `:${escape(key)}`;
   return `${prefix}:${FORMAT}:${kind}:{${escape(name)}${part}}`;

@@ -4,7 +4,7 @@ import {
   ignore,
   type Breaker,
   type CircuitRules,
-  type Home,
+  type StateId,
   type Pass,
   type Tally,
   type Verdict,
@@ -31,11 +31,11 @@ export class SharedCircuit extends Circuit implements Breaker {
 
   constructor(
     rules: CircuitRules,
-    home: Home,
+    id: StateId,
     private readonly connection: Connection,
     private readonly stem: string,
   ) {
-    super(rules, home);
+    super(rules, id);
   }
 
   async admit(call: Call): Promise<Pass> {
@@ -44,7 +44,7 @@ export class SharedCircuit extends Circuit implements Breaker {
       ticket = await this.step('acquire');
     } catch (error) {
       if (this.connection.whenDown === 'local') return this.pass(call, this, this.acquire());
-      throw this.connection.refuse(this.home, call.name, CircuitOpenError, error);
+      throw this.connection.refuse(this.id, call.name, CircuitOpenError, error);
     }
     return this.pass(call, this.fleet, ticket);
   }

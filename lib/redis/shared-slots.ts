@@ -1,5 +1,5 @@
 import { QueueFullError, type Call, type Next } from '../index.js';
-import { detached, Slots, Timer, type Home, type SlotRules } from '../internal.js';
+import { detached, Slots, Timer, type StateId, type SlotRules } from '../internal.js';
 import { Admission, type Asker } from './admission.js';
 import { RECHECK, type Connection } from './connection.js';
 import type { Argument } from './exchange.js';
@@ -18,13 +18,13 @@ export class SharedSlots extends Slots implements Asker {
 
   constructor(
     rules: SlotRules,
-    home: Home,
+    id: StateId,
     private readonly connection: Connection,
     private readonly stem: string,
     private readonly lease: number,
   ) {
-    super(rules, home);
-    this.admission = new Admission(this, this.gate, connection, home);
+    super(rules, id);
+    this.admission = new Admission(this, this.queue, connection, id);
   }
 
   override enter(call: Call, next: Next): Promise<unknown> {

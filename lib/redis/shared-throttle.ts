@@ -1,5 +1,5 @@
 import { ThrottledError, type Call, type Next } from '../index.js';
-import { now, pauseAskedBy, throttled, ThrottleQueue, type Home, type RateRules } from '../internal.js';
+import { now, pauseAskedBy, throttled, ThrottleQueue, type StateId, type RateRules } from '../internal.js';
 import { Admission, type Asker } from './admission.js';
 import { RECHECK, type Connection } from './connection.js';
 import type { Argument } from './exchange.js';
@@ -15,12 +15,12 @@ export class SharedThrottle extends ThrottleQueue implements Asker {
 
   constructor(
     private readonly rules: RateRules,
-    home: Home,
+    id: StateId,
     private readonly connection: Connection,
     private readonly stem: string,
   ) {
-    super(rules, home);
-    this.admission = new Admission(this, this.gate, connection, home);
+    super(rules, id);
+    this.admission = new Admission(this, this.queue, connection, id);
   }
 
   override enter(call: Call, next: Next, weight: number, mayWait: boolean): Promise<unknown> {

@@ -1,5 +1,5 @@
 import { option, type Duration, type Store } from '../index.js';
-import { invalid, readOptions, type Home } from '../internal.js';
+import { invalid, readOptions, type StateId } from '../internal.js';
 import { driverOf, type RedisClient } from './client.js';
 import { Connection } from './connection.js';
 import { Exchange } from './exchange.js';
@@ -37,20 +37,19 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): St
   const { prefix = 'resistor-kit', timeout = 1000, whenDown = 'local', lease = 10_000 } = settings;
   const connection = new Connection(new Exchange(driver, timeout), prefix, whenDown);
 
-  const register = (kind: string, home: Home): string => {
-    connection.reportTo(home.scope);
-    return stemOf(prefix, kind, home);
+  const register = (kind: string, id: StateId): string => {
+    connection.reportTo(id.scope);
+    return stemOf(prefix, kind, id);
   };
 
   return {
     whenDown,
     throttle(rules, path) {
       boundedDuration(rules.interval, `${path}.interval of a shared throttle`);
-      return (home) => new SharedThrottle(rules, home, connection, register('throttle', home));
+      return (id) => new SharedThrottle(rules, id, connection, register('throttle', id));
     },
-    bulkhead: (rules) => (home) =>
-      new SharedSlots(rules, home, connection, register('bulkhead', home), lease),
-    circuit: (rules) => (home) => new SharedCircuit(rules, home, connection, register('circuit', home)),
+    bulkhead: (rules) => (id) => new SharedSlots(rules, id, connection, register('bulkhead', id), lease),
+    circuit: (rules) => (id) => new SharedCircuit(rules, id, connection, register('circuit', id)),
   };
 }
 

@@ -1,4 +1,4 @@
-import { LinkedList, type Linked } from '../core/linked-list.js';
+import { LinkedList, type Linked } from '../core/support/linked-list.js';
 import type { Entry } from './entry.js';
 import { Latch } from './latch.js';
 

@@ -1,6 +1,6 @@
-import type { DecoratorOptions } from '../core/define-policy.js';
-import { definePolicy } from '../core/define-policy.js';
-import type { KeyFunction } from '../core/policy.js';
+import type { DecoratorOptions } from '../core/method/define-policy.js';
+import { definePolicy } from '../core/method/define-policy.js';
+import type { KeyFunction } from '../core/policy/policy.js';
 import type { PolicyDefinition } from '../core/scope/sections.js';
 import { callback, type Callback } from '../options/checks.js';
 import { Batcher } from './batcher.js';

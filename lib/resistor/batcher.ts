@@ -1,8 +1,8 @@
-import { Call } from '../core/call.js';
-import { untilAborted } from '../core/cancellation.js';
-import type { PolicyState } from '../core/partition.js';
-import type { Next } from '../core/policy.js';
-import type { Site } from '../core/site.js';
+import { Call } from '../core/call/call.js';
+import { untilAborted } from '../core/call/cancellation.js';
+import type { PolicyState } from '../core/policy/keyed-state.js';
+import type { Next } from '../core/policy/policy.js';
+import type { Site } from '../core/policy/site.js';
 import { NonRetryableError, OptionsError } from '../errors.js';
 import { invalid } from '../options/invalid.js';
 import { onAbort } from '../time/abort.js';

@@ -1,5 +1,5 @@
-import { detached } from '../core/async-context.js';
-import { LinkedList, type Linked } from '../core/linked-list.js';
+import { detached } from '../core/support/async-context.js';
+import { LinkedList, type Linked } from '../core/support/linked-list.js';
 import { nextTurn, Timer } from '../time/clock.js';
 import { BatchQueue, type Batch } from './batch-queue.js';
 import { unended, type Entry } from './entry.js';

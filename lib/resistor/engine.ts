@@ -56,7 +56,8 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
 
   /** Resolves the options that depend on the scope, and throws if they are wrong. */
   prepare(): void {
-    if (this.plan?.setup !== this.scope.setup) this.plan = planOf(this.settings, this.scope, this.name);
+    if (this.plan?.configuration !== this.scope.configuration)
+      this.plan = planOf(this.settings, this.scope, this.name);
   }
 
   /** Takes a record, or throws. */

@@ -1,4 +1,4 @@
-import { rejectThrough } from '../core/rejection.js';
+import { rejectThrough } from '../core/support/rejection.js';
 import type { Verdict } from '../policies/retry/spent-errors.js';
 
 /** One accepted record, and what has happened to it so far. The fields that few records need take no room until set. */

@@ -1,7 +1,7 @@
 import type { RetryContext } from '../backoff/options.js';
 import { isRetryableByDefault } from '../classify/retryable.js';
 import { isTransientError } from '../classify/transient.js';
-import { Call } from '../core/call.js';
+import { Call } from '../core/call/call.js';
 import { runHook } from '../options/callbacks.js';
 import type { RetryHost, RetryLoop } from '../policies/retry/loop.js';
 import type { RetrySettings } from '../policies/retry/options.js';

@@ -1,5 +1,5 @@
-import { ignore } from '../core/call.js';
-import { Emitter } from '../core/emitter.js';
+import { ignore } from '../core/support/ignore.js';
+import { Emitter } from '../core/support/emitter.js';
 import type { Scope } from '../core/scope/scope.js';
 import { CancelledError } from '../errors.js';
 import { Counts } from './analytics.js';

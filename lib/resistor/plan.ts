@@ -1,7 +1,7 @@
-import { resolve } from '../core/layer.js';
-import { Place } from '../core/place.js';
+import { resolve } from '../core/policy/build.js';
+import { Place } from '../core/policy/place.js';
 import type { Scope } from '../core/scope/scope.js';
-import type { Setup } from '../core/scope/setup.js';
+import type { Configuration } from '../core/scope/configuration.js';
 import type { RetryBudget } from '../policies/retry/budget.js';
 import type { RetrySettings } from '../policies/retry/options.js';
 import { budgetOf, retryPolicy } from '../policies/retry/retry.js';
@@ -9,7 +9,7 @@ import type { ResistorSettings } from './settings.js';
 
 /** The part of a Resistor's options that depends on its scope's. */
 export interface Plan {
-  readonly setup: Setup;
+  readonly configuration: Configuration;
   readonly retry: RetrySettings | undefined;
   readonly budget: RetryBudget | undefined;
   /** The bound on each worker call. */
@@ -18,14 +18,15 @@ export interface Plan {
 
 /** Throws for a policy or store that the scope does not have. */
 export function planOf(settings: ResistorSettings, scope: Scope, name: string): Plan {
-  const { setup } = scope;
+  const { configuration } = scope;
   settings.strategy?.check?.(scope, name, settings.limitEachThread ? 0 : undefined);
-  if (!settings.retry) return { setup, retry: undefined, budget: undefined, timeout: settings.timeout };
+  if (!settings.retry)
+    return { configuration, retry: undefined, budget: undefined, timeout: settings.timeout };
 
   const { settings: retry, site } = resolve(retryPolicy, settings.retry, new Place(scope, name));
   const judgesLists = settings.perRecord || settings.kind === 'slices';
   return {
-    setup,
+    configuration,
     // Retry's own timeout would also count the wait for the limiter, so it is applied around the worker instead.
     retry: { ...retry, timeout: Infinity, retryOnResult: judgesLists ? undefined : retry.retryOnResult },
     budget: budgetOf(retry, site),

@@ -1,4 +1,4 @@
-import type { Listenable, Listener } from '../core/emitter.js';
+import type { Listenable, Listener } from '../core/support/emitter.js';
 import { defaultScope, type Scope } from '../core/scope/scope.js';
 import { OptionsError } from '../errors.js';
 import { boolean, callback } from '../options/checks.js';

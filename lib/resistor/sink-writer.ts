@@ -1,4 +1,4 @@
-import { detached } from '../core/async-context.js';
+import { detached } from '../core/support/async-context.js';
 import type { Callback } from '../options/checks.js';
 import type { DeadLetter } from './dead-letters.js';
 

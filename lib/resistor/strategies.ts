@@ -1,10 +1,10 @@
-import type { Call } from '../core/call.js';
-import { DEFAULT_QUEUE_BOUNDS, Gate, type Limit } from '../core/gate.js';
-import { layerOf } from '../core/layer.js';
-import { Place } from '../core/place.js';
-import type { Policy } from '../core/policy.js';
+import type { Call } from '../core/call/call.js';
+import { DEFAULT_QUEUE_BOUNDS, WaitQueue, type Limit } from '../core/queue/wait-queue.js';
+import { layerOf } from '../core/policy/build.js';
+import { Place } from '../core/policy/place.js';
+import type { Policy } from '../core/policy/policy.js';
 import type { Scope } from '../core/scope/scope.js';
-import type { Setup } from '../core/scope/setup.js';
+import type { Configuration } from '../core/scope/configuration.js';
 import type { ThrottledError } from '../errors.js';
 import { positiveDuration, text, wholeNumber } from '../options/checks.js';
 import { duration, type Duration } from '../options/duration.js';
@@ -90,7 +90,7 @@ export interface IntervalOptions {
 /** Leaves a pause between worker calls: none starts within `interval` of the start or the end of another. */
 export class IntervalStrategy implements Strategy {
   private readonly interval: number;
-  private readonly lanes = new Lanes<Gate>();
+  private readonly lanes = new Lanes<WaitQueue>();
 
   constructor(options?: IntervalOptions) {
     this.interval = readOptions({ interval: duration }, options, 'IntervalStrategy:').interval ?? 1000;
@@ -98,12 +98,12 @@ export class IntervalStrategy implements Strategy {
 
   schedule(run: () => Promise<unknown>, turn: Turn): Promise<unknown> {
     const { call, scope, threadId } = turn;
-    const gate = this.lanes.get(
+    const queue = this.lanes.get(
       scope,
       threadId,
-      () => new Gate(new Pause(this.interval), DEFAULT_QUEUE_BOUNDS, scope),
+      () => new WaitQueue(new Pause(this.interval), DEFAULT_QUEUE_BOUNDS, scope),
     );
-    return gate.enter(call, run, 1);
+    return queue.enter(call, run, 1);
   }
 }
 
@@ -137,11 +137,11 @@ class Pause implements Limit {
 
 /** A strategy's state for each thread, or for all together. Like all state, it starts afresh with new options. */
 class Lanes<Lane> {
-  private readonly bySetup = new WeakMap<Setup, Map<number | undefined, Lane>>();
+  private readonly bySetup = new WeakMap<Configuration, Map<number | undefined, Lane>>();
 
-  get({ setup }: Scope, threadId: number | undefined, create: () => Lane): Lane {
-    if (!this.bySetup.has(setup)) this.bySetup.set(setup, new Map());
-    const lanes = this.bySetup.get(setup)!;
+  get({ configuration }: Scope, threadId: number | undefined, create: () => Lane): Lane {
+    if (!this.bySetup.has(configuration)) this.bySetup.set(configuration, new Map());
+    const lanes = this.bySetup.get(configuration)!;
     if (!lanes.has(threadId)) lanes.set(threadId, create());
     return lanes.get(threadId)!;
   }

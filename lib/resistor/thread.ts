@@ -1,5 +1,5 @@
-import type { Call } from '../core/call.js';
-import { untilAborted } from '../core/cancellation.js';
+import type { Call } from '../core/call/call.js';
+import { untilAborted } from '../core/call/cancellation.js';
 import type { Scope } from '../core/scope/scope.js';
 import { NonRetryableError, TimeoutError } from '../errors.js';
 import { spentSoFar } from '../policies/retry/spent-errors.js';

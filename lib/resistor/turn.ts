@@ -1,5 +1,6 @@
-import { ignore, type Call } from '../core/call.js';
-import { untilAborted } from '../core/cancellation.js';
+import { type Call } from '../core/call/call.js';
+import { ignore } from '../core/support/ignore.js';
+import { untilAborted } from '../core/call/cancellation.js';
 import { OptionsError } from '../errors.js';
 import type { Strategy, Turn } from './strategies.js';
 

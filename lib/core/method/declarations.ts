@@ -1,4 +1,4 @@
-import { WeakList } from '../weak-list.js';
+import { WeakList } from '../support/weak-list.js';
 import type { Method } from './method.js';
 import { prototypeChain } from './reflection.js';
 

@@ -1,5 +1,5 @@
 import { OptionsError } from '../../errors.js';
-import type { Layer } from '../layer.js';
+import type { AppliedDecorator } from '../policy/build.js';
 import { declare } from './declarations.js';
 import { Method, methodOf } from './method.js';
 import { prototypeChain, type AnyFunction } from './reflection.js';
@@ -21,10 +21,10 @@ export interface PolicyDecorator {
   ): Decorated;
 }
 
-const layers = /* @__PURE__ */ new WeakMap<object, Layer>();
+const layers = /* @__PURE__ */ new WeakMap<object, AppliedDecorator>();
 
 /** The layer that one of our decorators adds. */
-export function layerBehind(decorator: unknown): Layer | undefined {
+export function layerBehind(decorator: unknown): AppliedDecorator | undefined {
   return layers.get(decorator as object);
 }
 
@@ -41,7 +41,7 @@ export function refuseSurplus(section: string, surplus: readonly unknown[]): voi
 }
 
 /** The decorator that adds a layer. `section` names it in messages. */
-export function decoratorOf(layer: Layer, section: string): PolicyDecorator {
+export function decoratorOf(layer: AppliedDecorator, section: string): PolicyDecorator {
   const decorator = (target: unknown, keyOrContext?: unknown, descriptor?: unknown): unknown => {
     const title = titleOf(section);
     return typeof keyOrContext === 'object' && keyOrContext !== null
@@ -59,7 +59,7 @@ export function decoratorOf(layer: Layer, section: string): PolicyDecorator {
 }
 
 function decorateLegacy(
-  layer: Layer,
+  layer: AppliedDecorator,
   title: string,
   target: object,
   key: string | symbol | undefined,
@@ -87,7 +87,7 @@ function decorateLegacy(
 }
 
 function decorateStandard(
-  layer: Layer,
+  layer: AppliedDecorator,
   title: string,
   original: AnyFunction,
   context: DecoratorContext,

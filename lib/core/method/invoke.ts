@@ -1,7 +1,7 @@
 import { OptionsError } from '../../errors.js';
 import { isThenable } from '../../options/callbacks.js';
-import type { Call } from '../call.js';
-import type { Next } from '../policy.js';
+import type { Call } from '../call/call.js';
+import type { Next } from '../policy/policy.js';
 import { isStream, pump } from '../streams/pump.js';
 import type { AnyFunction } from './reflection.js';
 

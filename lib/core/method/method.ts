@@ -1,11 +1,11 @@
 import { OptionsError } from '../../errors.js';
-import { currentContext } from '../async-context.js';
-import type { Layer } from '../layer.js';
-import { Place } from '../place.js';
-import type { Next } from '../policy.js';
+import { currentContext } from '../support/async-context.js';
+import type { AppliedDecorator } from '../policy/build.js';
+import { Place } from '../policy/place.js';
+import type { Next } from '../policy/policy.js';
 import { scopeOf } from '../scope/binding.js';
 import type { Scope } from '../scope/scope.js';
-import type { Setup } from '../scope/setup.js';
+import type { Configuration } from '../scope/configuration.js';
 import { ItemIterator } from '../streams/iterable.js';
 import { observe } from '../streams/observable.js';
 import type { StreamStart } from '../streams/pump.js';
@@ -33,12 +33,12 @@ export class Method {
   readonly wrapper: AnyFunction;
   declaration: Declaration | undefined = undefined;
 
-  private readonly layers: Layer[] = [];
+  private readonly layers: AppliedDecorator[] = [];
   private readonly inner: Method | undefined;
   private kind: ReturnKind | undefined = undefined;
-  private pipelines = new WeakMap<Setup, WeakMap<object, Pipeline>>();
+  private pipelines = new WeakMap<Configuration, WeakMap<object, Pipeline>>();
   /** Nearly every method meets one scope and one class, so the last pipeline is kept at hand. */
-  private last: { setup: Setup; owner: unknown; pipeline: Pipeline } | undefined = undefined;
+  private last: { configuration: Configuration; owner: unknown; pipeline: Pipeline } | undefined = undefined;
 
   /** A function has a `scope` of its own. A method uses that of its instance. */
   constructor(
@@ -53,7 +53,7 @@ export class Method {
   }
 
   /** Adds a decorator above those that are there. */
-  add(layer: Layer): void {
+  add(layer: AppliedDecorator): void {
     this.layers.unshift(layer);
     this.kind = this.last = undefined;
     this.pipelines = new WeakMap();
@@ -82,14 +82,14 @@ export class Method {
   /** The pipeline for a concrete class. Building it checks every option. */
   pipelineIn(scope: Scope, owner: unknown): Pipeline {
     const { last } = this;
-    const { setup } = scope;
-    if (last && last.setup === setup && last.owner === owner) return last.pipeline;
+    const { configuration } = scope;
+    if (last && last.configuration === configuration && last.owner === owner) return last.pipeline;
 
     const known = this.classFor(owner);
-    const byOwner = this.pipelines.get(setup) ?? new WeakMap<object, Pipeline>();
+    const byOwner = this.pipelines.get(configuration) ?? new WeakMap<object, Pipeline>();
     const pipeline = byOwner.get(known ?? this) ?? this.build(scope, known);
-    this.pipelines.set(setup, byOwner.set(known ?? this, pipeline));
-    this.last = { setup, owner, pipeline };
+    this.pipelines.set(configuration, byOwner.set(known ?? this, pipeline));
+    this.last = { configuration, owner, pipeline };
     return pipeline;
   }
 
@@ -143,7 +143,7 @@ export class Method {
   }
 
   /** The layers of every wrapper of ours on this method, which all see the same arguments and result. */
-  private allLayers(): Layer[] {
+  private allLayers(): AppliedDecorator[] {
     const wrappers = this.declaration?.methods ?? [this];
     return [...wrappers.flatMap((method) => method.layers), ...(this.inner?.allLayers() ?? [])];
   }

@@ -1,9 +1,9 @@
 import { abortSignal } from '../../options/checks.js';
-import { Call, type Sink } from '../call.js';
-import { underSignal } from '../cancellation.js';
-import type { Layer } from '../layer.js';
-import type { Place } from '../place.js';
-import { chain, type Next } from '../policy.js';
+import { Call, type Sink } from '../call/call.js';
+import { underSignal } from '../call/cancellation.js';
+import type { AppliedDecorator } from '../policy/build.js';
+import type { Place } from '../policy/place.js';
+import { chain, type Next } from '../policy/policy.js';
 
 /** The policies of one method, built for one class and one set of options. */
 export class Pipeline {
@@ -12,7 +12,7 @@ export class Pipeline {
 
   constructor(
     readonly place: Place,
-    layers: readonly Layer[],
+    layers: readonly AppliedDecorator[],
     last: Next,
   ) {
     this.run = chain(

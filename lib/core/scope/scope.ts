@@ -1,11 +1,11 @@
 import type { ResilienceError } from '../../errors.js';
 import { defaultLogger, logFailure, type FailureLogger } from '../../logger.js';
-import { Emitter } from '../emitter.js';
-import type { EventDetails, ResilienceEvents } from '../events.js';
-import { WeakList } from '../weak-list.js';
+import { Emitter } from '../support/emitter.js';
+import type { EventDetails, ResilienceEvents } from './events.js';
+import { WeakList } from '../support/weak-list.js';
 import { Backlog } from './backlog.js';
 import type { ScopeSettings } from './settings.js';
-import { Setup } from './setup.js';
+import { Configuration } from './configuration.js';
 import type { Reporter, Snapshot } from './snapshot.js';
 
 /** The options, state, events and log that a group of decorated objects has in common. */
@@ -13,24 +13,24 @@ export class Scope {
   readonly events = new Emitter<ResilienceEvents>((what, error) => this.log(what, error));
   readonly backlog = new Backlog();
   readonly resistors = new WeakList<Reporter>();
-  setup: Setup;
+  configuration: Configuration;
 
   /** Without `settings`, the built-in options apply and any policy name passes until `configure` is called. */
   constructor(
     private readonly logger: FailureLogger,
     settings?: ScopeSettings,
   ) {
-    this.setup = new Setup(settings ?? {}, !settings);
+    this.configuration = new Configuration(settings ?? {}, !settings);
   }
 
   /** Whether the options are there to stay, so that what uses them can be checked at once. */
   get isSettled(): boolean {
-    return this !== defaultScope && !this.setup.provisional;
+    return this !== defaultScope && !this.configuration.provisional;
   }
 
   /** Replaces the options and resets the state. Listeners stay, and work in progress ends as it began. */
   configure(settings: ScopeSettings): void {
-    this.setup = new Setup(settings);
+    this.configuration = new Configuration(settings);
   }
 
   emit<Type extends keyof EventDetails>(type: Type, name: string, details: EventDetails[Type]): void {
@@ -44,12 +44,12 @@ export class Scope {
   }
 
   log(what: string, error?: unknown): void {
-    logFailure(this.setup.settings.logger ?? this.logger, what, error);
+    logFailure(this.configuration.settings.logger ?? this.logger, what, error);
   }
 
   snapshot(): Snapshot {
     const snapshot: Snapshot = { circuits: [], queues: [], resistors: [] };
-    for (const reporter of [...this.setup.reporters.members(), ...this.resistors.members()]) {
+    for (const reporter of [...this.configuration.reporters.members(), ...this.resistors.members()]) {
       reporter.report(snapshot);
     }
     return snapshot;

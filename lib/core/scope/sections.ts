@@ -1,8 +1,8 @@
 import { OptionsError } from '../../errors.js';
 import { invalid, show, suggest } from '../../options/invalid.js';
 import { isRecord, pathOf, readOptions, type Schema } from '../../options/schema.js';
-import type { Policy } from '../policy.js';
-import type { Site } from '../site.js';
+import type { Policy } from '../policy/policy.js';
+import type { Site } from '../policy/site.js';
 
 /** What `definePolicy` needs to make a decorator. */
 export interface PolicyDefinition<Settings> {

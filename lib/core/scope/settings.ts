@@ -2,7 +2,7 @@ import type { FailureLogger } from '../../logger.js';
 import { boolean, orOff } from '../../options/checks.js';
 import { invalid } from '../../options/invalid.js';
 import { isRecord, pathOf, type Schema } from '../../options/schema.js';
-import { readStore, type Store } from '../store.js';
+import { readStore, type Store } from '../queue/store.js';
 import { readSections, type Sections } from './sections.js';
 
 /** A scope's options, once checked. */

@@ -1,4 +1,4 @@
-import type { Key } from '../policy.js';
+import type { Key } from '../policy/policy.js';
 
 /** `'closed'` lets calls through, `'open'` refuses them, and `'half-open'` lets only probes through. */
 export type CircuitState = 'closed' | 'open' | 'half-open';

@@ -1,6 +1,6 @@
 import { Timer } from '../../time/clock.js';
-import { detached } from '../async-context.js';
-import { WeakList } from '../weak-list.js';
+import { detached } from '../support/async-context.js';
+import { WeakList } from '../support/weak-list.js';
 
 /** Holds keys that go stale. */
 export interface Sweepable {

@@ -1,5 +1,5 @@
 import { CancelledError } from '../../errors.js';
-import type { Call, Sink } from '../call.js';
+import type { Call, Sink } from '../call/call.js';
 import type { StreamStart } from './pump.js';
 
 interface Reader {

@@ -1,5 +1,5 @@
 import { isThenable } from '../../options/callbacks.js';
-import type { Call, Sink } from '../call.js';
+import type { Call, Sink } from '../call/call.js';
 import { isSubscribable, type Observer, type Subscribable, type Subscription } from './subscribable.js';
 
 /** Sets up the call behind one reading of a stream. `run` starts it, and resolves at the stream's end. */

@@ -1,8 +1,8 @@
-import { definePolicy } from '../../core/define-policy.js';
-import { DEFAULT_QUEUE_BOUNDS, type QueueBounds } from '../../core/gate.js';
-import type { KeyFunction } from '../../core/policy.js';
+import { definePolicy } from '../../core/method/define-policy.js';
+import { DEFAULT_QUEUE_BOUNDS, type QueueBounds } from '../../core/queue/wait-queue.js';
+import type { KeyFunction } from '../../core/policy/policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
-import type { Home, Limiter } from '../../core/store.js';
+import type { StateId, Limiter } from '../../core/queue/store.js';
 import { callback, text, wholeNumber, type Callback } from '../../options/checks.js';
 import { QUEUE_SCHEMA, type QueueOptions } from '../queue-options.js';
 import { storeFor, type SharedOption } from '../shared-option.js';
@@ -31,7 +31,7 @@ export const bulkheadPolicy = /* @__PURE__ */ ((): PolicyDefinition<BulkheadSett
     const { concurrency, maxQueue, queueTimeout, key, shared } = settings;
     const { scope } = site;
     const create =
-      storeFor(shared, site)?.bulkhead(settings) ?? ((home: Home): Limiter => new Slots(settings, home));
+      storeFor(shared, site)?.bulkhead(settings) ?? ((id: StateId): Limiter => new Slots(settings, id));
     site.place.cancellable = true;
     const slotsOf = site.state({
       per: 'dependency',

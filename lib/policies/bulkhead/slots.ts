@@ -1,24 +1,24 @@
-import type { Call } from '../../core/call.js';
-import { Gate, type Limit } from '../../core/gate.js';
-import type { Next } from '../../core/policy.js';
+import type { Call } from '../../core/call/call.js';
+import { WaitQueue, type Limit } from '../../core/queue/wait-queue.js';
+import type { Next } from '../../core/policy/policy.js';
 import type { Snapshot } from '../../core/scope/snapshot.js';
-import type { Home, Limiter, SlotRules } from '../../core/store.js';
+import type { StateId, Limiter, SlotRules } from '../../core/queue/store.js';
 import { QueueFullError } from '../../errors.js';
 
 /** One key's slots and the calls that wait for one. */
 export class Slots implements Limit, Limiter {
-  protected readonly gate: Gate;
+  protected readonly queue: WaitQueue;
   protected running = 0;
 
   constructor(
     protected readonly rules: SlotRules,
-    private readonly home: Home,
+    private readonly id: StateId,
   ) {
-    this.gate = new Gate(this, rules, home.scope);
+    this.queue = new WaitQueue(this, rules, id.scope);
   }
 
   enter(call: Call, next: Next): Promise<unknown> {
-    return this.gate.enter(call, next, 1);
+    return this.queue.enter(call, next, 1);
   }
 
   take(): number {
@@ -42,24 +42,24 @@ export class Slots implements Limit, Limiter {
   }
 
   pending(): number {
-    return this.gate.waiting;
+    return this.queue.waiting;
   }
 
   cancel(): void {
-    this.gate.cancel();
+    this.queue.cancel();
   }
 
   isIdle(): boolean {
-    return this.running === 0 && this.gate.waiting === 0;
+    return this.running === 0 && this.queue.waiting === 0;
   }
 
   report({ queues }: Snapshot): void {
-    const { name, key } = this.home;
+    const { name, key } = this.id;
     queues.push({ name, key, kind: 'bulkhead', waiting: this.pending(), running: this.running });
   }
 
   protected free(): void {
     this.running--;
-    this.gate.admit();
+    this.queue.admit();
   }
 }

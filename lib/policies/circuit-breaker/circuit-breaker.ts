@@ -1,8 +1,8 @@
-import type { Call } from '../../core/call.js';
-import { definePolicy } from '../../core/define-policy.js';
-import type { PolicyState } from '../../core/partition.js';
+import type { Call } from '../../core/call/call.js';
+import { definePolicy } from '../../core/method/define-policy.js';
+import type { PolicyState } from '../../core/policy/keyed-state.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
-import type { Home } from '../../core/store.js';
+import type { StateId } from '../../core/queue/store.js';
 import { storeFor } from '../shared-option.js';
 import { Circuit } from './circuit.js';
 import {
@@ -22,7 +22,7 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
     const { scope } = site;
     const { key, shared } = settings;
     const rules = rulesOf(settings, site);
-    const stateOf = <State extends PolicyState>(create: (home: Home) => State): ((call: Call) => State) =>
+    const stateOf = <State extends PolicyState>(create: (id: StateId) => State): ((call: Call) => State) =>
       site.state<State>({
         per: 'dependency',
         key,
@@ -42,7 +42,7 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
       };
     }
 
-    const circuitOf = stateOf((home) => new Circuit(rules, home));
+    const circuitOf = stateOf((id) => new Circuit(rules, id));
     const isTimed = settings.slowCall !== Infinity;
     return {
       execute(call, next) {

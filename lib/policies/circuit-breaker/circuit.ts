@@ -1,8 +1,8 @@
 import { someCause } from '../../classify/causes.js';
-import type { Call } from '../../core/call.js';
-import type { PolicyState } from '../../core/partition.js';
+import type { Call } from '../../core/call/call.js';
+import type { PolicyState } from '../../core/policy/keyed-state.js';
 import type { CircuitState, Snapshot } from '../../core/scope/snapshot.js';
-import type { CircuitRules, Home, Tally, Verdict } from '../../core/store.js';
+import type { CircuitRules, StateId, Tally, Verdict } from '../../core/queue/store.js';
 import { CircuitOpenError } from '../../errors.js';
 import { now } from '../../time/clock.js';
 import { FailureHistory } from './failure-history.js';
@@ -37,7 +37,7 @@ export class Circuit implements PolicyState, Tally {
 
   constructor(
     protected readonly rules: CircuitRules,
-    protected readonly home: Home,
+    protected readonly id: StateId,
   ) {
     this.history = new FailureHistory(rules);
   }
@@ -67,7 +67,7 @@ export class Circuit implements PolicyState, Tally {
     const retryAfterMs = this.current === 'open' ? Math.max(0, this.until - now()) : undefined;
     const error = new CircuitOpenError(`${name}: the circuit is open`, { retryAfterMs });
     if (this.current === 'half-open') crowdedOut.set(error, this);
-    return this.home.scope.refuse(name, error);
+    return this.id.scope.refuse(name, error);
   }
 
   makeRoomAfter(error: unknown): boolean {
@@ -98,7 +98,7 @@ export class Circuit implements PolicyState, Tally {
   }
 
   report({ circuits }: Snapshot): void {
-    circuits.push({ name: this.home.name, key: this.home.key, state: this.state() });
+    circuits.push({ name: this.id.name, key: this.id.key, state: this.state() });
   }
 
   /** Takes on the state of a shared circuit, which lasts for `remaining`. */
@@ -142,7 +142,7 @@ export class Circuit implements PolicyState, Tally {
     this.successOfEra = undefined;
     this.probesOut = this.probesPassed = this.extraProbes = 0;
     if (state === 'closed') this.history = new FailureHistory(this.rules);
-    const { scope, name, key } = this.home;
+    const { scope, name, key } = this.id;
     if (changed) scope.emit(EVENTS[state], name, { key });
   }
 }

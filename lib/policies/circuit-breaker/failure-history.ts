@@ -1,4 +1,4 @@
-import type { CircuitRules } from '../../core/store.js';
+import type { CircuitRules } from '../../core/queue/store.js';
 
 /** Whether each of the latest calls failed. */
 export class FailureHistory {

@@ -1,8 +1,8 @@
 import { errorMatcher, type ErrorMatcher } from '../../classify/matcher.js';
-import type { Call } from '../../core/call.js';
-import type { KeyFunction } from '../../core/policy.js';
-import type { Site } from '../../core/site.js';
-import type { CircuitRules } from '../../core/store.js';
+import type { Call } from '../../core/call/call.js';
+import type { KeyFunction } from '../../core/policy/policy.js';
+import type { Site } from '../../core/policy/site.js';
+import type { CircuitRules } from '../../core/queue/store.js';
 import { OptionsError } from '../../errors.js';
 import {
   callback,

@@ -1,8 +1,8 @@
 import { isRetryableByDefault } from '../../classify/retryable.js';
-import type { Call } from '../../core/call.js';
-import type { Next } from '../../core/policy.js';
+import type { Call } from '../../core/call/call.js';
+import type { Next } from '../../core/policy/policy.js';
 import type { Scope } from '../../core/scope/scope.js';
-import type { Tally, Verdict } from '../../core/store.js';
+import type { Tally, Verdict } from '../../core/queue/store.js';
 import { NonRetryableError, ResilienceError } from '../../errors.js';
 import { isThenable } from '../../options/callbacks.js';
 import { now } from '../../time/clock.js';

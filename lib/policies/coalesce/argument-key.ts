@@ -1,4 +1,4 @@
-import type { Key } from '../../core/policy.js';
+import type { Key } from '../../core/policy/policy.js';
 import { invalid } from '../../options/invalid.js';
 
 /** Starts every key that is not an argument itself, so that the two kinds cannot meet. */

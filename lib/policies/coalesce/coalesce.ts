@@ -1,7 +1,7 @@
-import { definePolicy } from '../../core/define-policy.js';
-import type { KeyFunction } from '../../core/policy.js';
+import { definePolicy } from '../../core/method/define-policy.js';
+import type { KeyFunction } from '../../core/policy/policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
-import { keyOf } from '../../core/site.js';
+import { keyOf } from '../../core/policy/site.js';
 import { callback, wholeNumber, type Callback } from '../../options/checks.js';
 import { duration, type Duration } from '../../options/duration.js';
 import { argumentKey } from './argument-key.js';
@@ -33,7 +33,7 @@ export const coalescePolicy: PolicyDefinition<CoalesceSettings> = {
     const { key } = settings;
     const flightsOf = site.state({
       per: 'instance',
-      create: () => new Flights(settings, place.setup.sweeper),
+      create: () => new Flights(settings, place.configuration.sweeper),
     });
     return {
       execute: (call, next) =>

@@ -1,9 +1,9 @@
-import type { Call } from '../../core/call.js';
-import { LinkedList, type Linked } from '../../core/linked-list.js';
-import type { PolicyState } from '../../core/partition.js';
-import type { Key, Next } from '../../core/policy.js';
+import type { Call } from '../../core/call/call.js';
+import { LinkedList, type Linked } from '../../core/support/linked-list.js';
+import type { PolicyState } from '../../core/policy/keyed-state.js';
+import type { Key, Next } from '../../core/policy/policy.js';
 import type { Sweepable, Sweeper } from '../../core/scope/sweeper.js';
-import { SharedRun } from '../../core/shared-run.js';
+import { MergedRun } from '../../core/call/merged-run.js';
 import { now } from '../../time/clock.js';
 
 /** How long outcomes are kept, and how many. */
@@ -15,14 +15,14 @@ export interface Retention {
 
 interface Kept extends Linked<Kept> {
   readonly key: Key;
-  readonly run: SharedRun;
+  readonly run: MergedRun;
   readonly until: number;
 }
 
 /** The runs of one instance's method by key: those in progress, and those whose outcome is kept. */
 export class Flights implements PolicyState, Sweepable {
   readonly hasOwnKeys = true;
-  private readonly running = new Map<Key, SharedRun>();
+  private readonly running = new Map<Key, MergedRun>();
   private readonly kept = new Map<Key, Kept>();
   /** Least recently used first. A Map has that order too, but finds its first entry only past all deleted ones. */
   private readonly byUse = new LinkedList<Kept>();
@@ -36,7 +36,7 @@ export class Flights implements PolicyState, Sweepable {
     const known = this.running.get(key) ?? this.recall(key);
     if (known) return known.join(call);
 
-    const run: SharedRun = new SharedRun(() => this.land(key, run));
+    const run: MergedRun = new MergedRun(() => this.land(key, run));
     this.running.set(key, run);
     const outcome = run.join(call);
     run.start(call, next, (failed) => {
@@ -67,7 +67,7 @@ export class Flights implements PolicyState, Sweepable {
     return expiring;
   }
 
-  private recall(key: Key): SharedRun | undefined {
+  private recall(key: Key): MergedRun | undefined {
     const entry = this.kept.get(key);
     if (!entry) return undefined;
     if (entry.until <= now()) {
@@ -80,11 +80,11 @@ export class Flights implements PolicyState, Sweepable {
   }
 
   /** Gives false if the run had already been dropped. */
-  private land(key: Key, run: SharedRun): boolean {
+  private land(key: Key, run: MergedRun): boolean {
     return this.running.get(key) === run && this.running.delete(key);
   }
 
-  private keep(key: Key, run: SharedRun, failed: boolean): void {
+  private keep(key: Key, run: MergedRun, failed: boolean): void {
     const { ttl, errorTtl, maxKeys } = this.retention;
     const time = failed ? errorTtl : ttl;
     if (time === 0) return;

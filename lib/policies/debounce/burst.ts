@@ -1,7 +1,8 @@
-import { currentContext, type AsyncContext } from '../../core/async-context.js';
-import { ignore, type Call } from '../../core/call.js';
-import type { Next } from '../../core/policy.js';
-import { SharedRun } from '../../core/shared-run.js';
+import { currentContext, type AsyncContext } from '../../core/support/async-context.js';
+import { type Call } from '../../core/call/call.js';
+import { ignore } from '../../core/support/ignore.js';
+import type { Next } from '../../core/policy/policy.js';
+import { MergedRun } from '../../core/call/merged-run.js';
 
 interface Caller {
   readonly call: Call;
@@ -12,7 +13,7 @@ interface Caller {
 /** The calls that wait for one run, which uses the arguments of the last of them that has not aborted. */
 export class Burst {
   size = 0;
-  private readonly run: SharedRun;
+  private readonly run: MergedRun;
   /** The last caller who cannot abort, and the later ones who can. Nobody before them can be the last. */
   private staying: Caller | undefined = undefined;
   private mayLeave: Set<Caller> | undefined = undefined;
@@ -20,7 +21,7 @@ export class Burst {
   private readonly indirect = new Set<Call>();
 
   constructor(onDeserted: () => void) {
-    this.run = new SharedRun(onDeserted);
+    this.run = new MergedRun(onDeserted);
   }
 
   join(call: Call, next: Next, outermost: boolean): Promise<unknown> {

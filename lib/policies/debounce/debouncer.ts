@@ -1,10 +1,10 @@
-import { detached } from '../../core/async-context.js';
-import type { Call } from '../../core/call.js';
-import type { PolicyState } from '../../core/partition.js';
-import type { Next } from '../../core/policy.js';
+import { detached } from '../../core/support/async-context.js';
+import type { Call } from '../../core/call/call.js';
+import type { PolicyState } from '../../core/policy/keyed-state.js';
+import type { Next } from '../../core/policy/policy.js';
 import type { Unfinished } from '../../core/scope/backlog.js';
-import type { Site } from '../../core/site.js';
-import { SharedRun } from '../../core/shared-run.js';
+import type { Site } from '../../core/policy/site.js';
+import { MergedRun } from '../../core/call/merged-run.js';
 import { CancelledError, ClosedError } from '../../errors.js';
 import { now, Timer } from '../../time/clock.js';
 import { Burst } from './burst.js';
@@ -18,7 +18,7 @@ export class Debouncer implements PolicyState, Unfinished {
   private burst: Burst | undefined = undefined;
   private timer: Timer | undefined = undefined;
   /** Without `trailing`, the rest of a burst gets the outcome of this run. */
-  private leader: SharedRun | undefined = undefined;
+  private leader: MergedRun | undefined = undefined;
   private quietAt = -Infinity;
   private overdueAt = Infinity;
   private running = 0;
@@ -72,7 +72,7 @@ export class Debouncer implements PolicyState, Unfinished {
   }
 
   private lead(call: Call, next: Next): Promise<unknown> {
-    const run = new SharedRun();
+    const run = new MergedRun();
     if (!this.settings.trailing) this.leader = run;
     const outcome = run.join(call);
     this.running++;

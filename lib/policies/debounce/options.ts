@@ -1,4 +1,4 @@
-import type { KeyFunction } from '../../core/policy.js';
+import type { KeyFunction } from '../../core/policy/policy.js';
 import { boolean, callback, type Callback } from '../../options/checks.js';
 import { duration, type Duration } from '../../options/duration.js';
 import type { Schema } from '../../options/schema.js';

@@ -1,10 +1,10 @@
 import { errorMatcher, type ErrorMatcher } from '../../classify/matcher.js';
-import type { Call } from '../../core/call.js';
-import { definePolicy } from '../../core/define-policy.js';
+import type { Call } from '../../core/call/call.js';
+import { definePolicy } from '../../core/method/define-policy.js';
 import { invoker } from '../../core/method/invoke.js';
-import type { Policy } from '../../core/policy.js';
+import type { Policy } from '../../core/policy/policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
-import type { Site } from '../../core/site.js';
+import type { Site } from '../../core/policy/site.js';
 import { CancelledError, OptionsError } from '../../errors.js';
 import type { OptionFunction } from '../../options/callbacks.js';
 import type { Callback } from '../../options/checks.js';

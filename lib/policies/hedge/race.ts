@@ -1,5 +1,5 @@
-import type { Call } from '../../core/call.js';
-import type { Next } from '../../core/policy.js';
+import type { Call } from '../../core/call/call.js';
+import type { Next } from '../../core/policy/policy.js';
 import { CancelledError } from '../../errors.js';
 import { Timer } from '../../time/clock.js';
 import { recordVerdict } from '../retry/spent-errors.js';

@@ -1,5 +1,5 @@
-import type { Call } from '../../core/call.js';
-import { untilAborted } from '../../core/cancellation.js';
+import type { Call } from '../../core/call/call.js';
+import { untilAborted } from '../../core/call/cancellation.js';
 import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Scope } from '../../core/scope/scope.js';
 import { isThenable } from '../../options/callbacks.js';
@@ -68,7 +68,7 @@ export class AsyncDriver implements RetryDriver, Unfinished {
     if (call.aborted) return Promise.reject(call.reason);
     if (scope.backlog.stopped) return Promise.resolve(false);
     scope.backlog.add(this);
-    const length = scope.setup.settings.skipDelays ? 0 : milliseconds;
+    const length = scope.configuration.settings.skipDelays ? 0 : milliseconds;
     if (length === 0 && ++this.zeroWaits % ZERO_WAITS_PER_TURN !== 0) return Promise.resolve(true);
 
     return new Promise((resolve) => {

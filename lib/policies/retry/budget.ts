@@ -1,4 +1,4 @@
-import type { PolicyState } from '../../core/partition.js';
+import type { PolicyState } from '../../core/policy/keyed-state.js';
 import { now } from '../../time/clock.js';
 
 const SECONDS = 10;

@@ -1,10 +1,10 @@
-import { Call } from '../../core/call.js';
-import { resolve } from '../../core/layer.js';
+import { Call } from '../../core/call/call.js';
+import { resolve } from '../../core/policy/build.js';
 import { invoker } from '../../core/method/invoke.js';
-import { Place } from '../../core/place.js';
+import { Place } from '../../core/policy/place.js';
 import { defaultScope, type Scope } from '../../core/scope/scope.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
-import type { Site } from '../../core/site.js';
+import type { Site } from '../../core/policy/site.js';
 import { OptionsError } from '../../errors.js';
 import type { MaybePromise } from '../../options/callbacks.js';
 import { callback, text } from '../../options/checks.js';

@@ -6,7 +6,7 @@ import {
   type ScheduleOptions,
 } from '../../backoff/options.js';
 import { errorMatcher, resultMatcher, type ErrorMatcher } from '../../classify/matcher.js';
-import type { Call } from '../../core/call.js';
+import type { Call } from '../../core/call/call.js';
 import type { MaybePromise, OptionFunction } from '../../options/callbacks.js';
 import {
   abortSignal,

@@ -1,6 +1,6 @@
-import type { Call } from '../../core/call.js';
-import { untilAborted } from '../../core/cancellation.js';
-import type { Next, Policy } from '../../core/policy.js';
+import type { Call } from '../../core/call/call.js';
+import { untilAborted } from '../../core/call/cancellation.js';
+import type { Next, Policy } from '../../core/policy/policy.js';
 import { onAbort } from '../../time/abort.js';
 import { Timer } from '../../time/clock.js';
 import { timedOut, withinTime } from '../timeout/time-limit.js';

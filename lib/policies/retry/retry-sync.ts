@@ -1,6 +1,6 @@
-import { ignore } from '../../core/call.js';
+import { ignore } from '../../core/support/ignore.js';
 import { defaultScope } from '../../core/scope/scope.js';
-import type { Site } from '../../core/site.js';
+import type { Site } from '../../core/policy/site.js';
 import { OptionsError } from '../../errors.js';
 import { isThenable, runHook } from '../../options/callbacks.js';
 import type { Callback } from '../../options/checks.js';

@@ -1,6 +1,6 @@
-import { definePolicy } from '../../core/define-policy.js';
+import { definePolicy } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
-import type { Site } from '../../core/site.js';
+import type { Site } from '../../core/policy/site.js';
 import { OptionsError } from '../../errors.js';
 import { RetryBudget } from './budget.js';
 import { RETRY_DEFAULTS, RETRY_SCHEMA, type RetryOptions, type RetrySettings } from './options.js';

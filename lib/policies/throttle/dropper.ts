@@ -1,10 +1,11 @@
-import { currentContext, detached, type AsyncContext } from '../../core/async-context.js';
-import { ignore, type Call } from '../../core/call.js';
-import type { PolicyState } from '../../core/partition.js';
-import type { Next } from '../../core/policy.js';
+import { currentContext, detached, type AsyncContext } from '../../core/support/async-context.js';
+import { type Call } from '../../core/call/call.js';
+import { ignore } from '../../core/support/ignore.js';
+import type { PolicyState } from '../../core/policy/keyed-state.js';
+import type { Next } from '../../core/policy/policy.js';
 import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Scope } from '../../core/scope/scope.js';
-import { SharedRun } from '../../core/shared-run.js';
+import { MergedRun } from '../../core/call/merged-run.js';
 import { Timer } from '../../time/clock.js';
 import type { ThrottleSettings } from './options.js';
 import { RateLimit, throttled } from './rate-limit.js';
@@ -19,7 +20,7 @@ interface Dropped {
 /** One key of a throttle that drops: a call over the limit gets the latest run's outcome. */
 export class Dropper implements PolicyState, Unfinished {
   private readonly rate: RateLimit;
-  private latest: SharedRun | undefined = undefined;
+  private latest: MergedRun | undefined = undefined;
   private trailing: Dropped | undefined = undefined;
   private timer: Timer | undefined = undefined;
   private trailingRuns = 0;
@@ -39,7 +40,7 @@ export class Dropper implements PolicyState, Unfinished {
     if (wait === 0) {
       // A newer call has run, so an older one must not run after it.
       this.cancel();
-      const run = (this.latest = new SharedRun());
+      const run = (this.latest = new MergedRun());
       const outcome = run.join(call);
       this.running++;
       run.start(call, next, (failed, error) => this.ended(failed, error));
@@ -99,7 +100,7 @@ export class Dropper implements PolicyState, Unfinished {
     this.running++;
     this.trailingRuns++;
     this.cancel();
-    const run = (this.latest = new SharedRun());
+    const run = (this.latest = new MergedRun());
     run.keep().catch(ignore);
     context.runInAsyncScope(() =>
       run.start(call, next, (failed, outcome) => this.trailingEnded(failed, outcome)),

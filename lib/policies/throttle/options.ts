@@ -1,5 +1,5 @@
-import { DEFAULT_QUEUE_BOUNDS, type QueueBounds } from '../../core/gate.js';
-import type { KeyFunction } from '../../core/policy.js';
+import { DEFAULT_QUEUE_BOUNDS, type QueueBounds } from '../../core/queue/wait-queue.js';
+import type { KeyFunction } from '../../core/policy/policy.js';
 import {
   boolean,
   callback,

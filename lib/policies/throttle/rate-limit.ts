@@ -1,5 +1,5 @@
 import { retryAfterOf } from '../../classify/retry-after.js';
-import type { Call } from '../../core/call.js';
+import type { Call } from '../../core/call/call.js';
 import { ResilienceError, ThrottledError } from '../../errors.js';
 import { now } from '../../time/clock.js';
 import { SlidingWindow } from './sliding-window.js';

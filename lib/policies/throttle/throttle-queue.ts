@@ -1,8 +1,8 @@
-import type { Call } from '../../core/call.js';
-import { Gate, type Limit } from '../../core/gate.js';
-import type { Next } from '../../core/policy.js';
+import type { Call } from '../../core/call/call.js';
+import { WaitQueue, type Limit } from '../../core/queue/wait-queue.js';
+import type { Next } from '../../core/policy/policy.js';
 import type { Snapshot } from '../../core/scope/snapshot.js';
-import type { Home, Limiter, RateRules } from '../../core/store.js';
+import type { StateId, Limiter, RateRules } from '../../core/queue/store.js';
 import type { ThrottledError } from '../../errors.js';
 import { now } from '../../time/clock.js';
 import { RateLimit, throttled } from './rate-limit.js';
@@ -10,20 +10,20 @@ import { RateLimit, throttled } from './rate-limit.js';
 /** One key's rate limit and the calls that wait for it. */
 export class ThrottleQueue implements Limit, Limiter {
   protected readonly rate: RateLimit;
-  protected readonly gate: Gate;
+  protected readonly queue: WaitQueue;
   /** Calls that may yet bring a Retry-After, which an evicted key would miss. */
   protected running = 0;
 
   constructor(
     rules: RateRules,
-    private readonly home: Home,
+    private readonly id: StateId,
   ) {
     this.rate = new RateLimit(rules.limit, rules.interval);
-    this.gate = new Gate(this, rules, home.scope);
+    this.queue = new WaitQueue(this, rules, id.scope);
   }
 
   enter(call: Call, next: Next, weight: number, mayWait: boolean): Promise<unknown> {
-    return this.gate.enter(call, next, weight, mayWait);
+    return this.queue.enter(call, next, weight, mayWait);
   }
 
   take(weight: number): number {
@@ -37,7 +37,7 @@ export class ThrottleQueue implements Limit, Limiter {
   }
 
   waited(call: Call, since: number): void {
-    const { scope } = this.home;
+    const { scope } = this.id;
     if (scope.events.hears('throttled')) scope.emit('throttled', call.name, { waited: now() - since });
   }
 
@@ -56,24 +56,24 @@ export class ThrottleQueue implements Limit, Limiter {
   }
 
   pending(): number {
-    return this.gate.waiting;
+    return this.queue.waiting;
   }
 
   cancel(): void {
-    this.gate.cancel();
+    this.queue.cancel();
   }
 
   reset(): void {
     this.rate.reset();
-    this.gate.admit();
+    this.queue.admit();
   }
 
   isIdle(): boolean {
-    return this.running === 0 && this.gate.waiting === 0 && this.rate.isIdle();
+    return this.running === 0 && this.queue.waiting === 0 && this.rate.isIdle();
   }
 
   report({ queues }: Snapshot): void {
-    const { name, key } = this.home;
+    const { name, key } = this.id;
     queues.push({ name, key, kind: 'throttle', waiting: this.pending() });
   }
 }

@@ -1,10 +1,10 @@
-import type { Call } from '../../core/call.js';
-import { definePolicy } from '../../core/define-policy.js';
-import { refuseStreams } from '../../core/layer.js';
-import type { Policy } from '../../core/policy.js';
+import type { Call } from '../../core/call/call.js';
+import { definePolicy } from '../../core/method/define-policy.js';
+import { refuseStreams } from '../../core/policy/build.js';
+import type { Policy } from '../../core/policy/policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
-import type { Site } from '../../core/site.js';
-import type { Home, Limiter } from '../../core/store.js';
+import type { Site } from '../../core/policy/site.js';
+import type { StateId, Limiter } from '../../core/queue/store.js';
 import { OptionsError } from '../../errors.js';
 import { number } from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';
@@ -43,7 +43,7 @@ function queueing(settings: ThrottleSettings, site: Site, weigh: (call: Call) =>
   const { scope } = site;
   const create =
     storeFor(shared, site)?.throttle(settings, site.path) ??
-    ((home: Home): Limiter => new ThrottleQueue(settings, home));
+    ((id: StateId): Limiter => new ThrottleQueue(settings, id));
   site.place.cancellable = true;
   const queueOf = site.state({
     per: 'dependency',

@@ -1,6 +1,6 @@
 import { TimeoutError } from '../../errors.js';
-import type { Call } from '../../core/call.js';
-import type { Next } from '../../core/policy.js';
+import type { Call } from '../../core/call/call.js';
+import type { Next } from '../../core/policy/policy.js';
 import type { Scope } from '../../core/scope/scope.js';
 import { Timer } from '../../time/clock.js';
 

@@ -1,4 +1,4 @@
-import { definePolicy } from '../../core/define-policy.js';
+import { definePolicy } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/scope/sections.js';
 import { positiveDuration } from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';

@@ -1,6 +1,6 @@
 import type { Key } from './policy.js';
-import type { CircuitState, Reporter, Snapshot } from './scope/snapshot.js';
-import type { Sweepable, Sweeper } from './scope/sweeper.js';
+import type { CircuitState, Reporter, Snapshot } from '../scope/snapshot.js';
+import type { Sweepable, Sweeper } from '../scope/sweeper.js';
 
 /** What a policy remembers between calls. Each member is optional, and `controls` offers those that are there. */
 export interface PolicyState {
@@ -27,7 +27,7 @@ export interface PolicyState {
 const LEAST_SWEEP = 1024;
 
 /** A policy's state for each key, or its one state where there are no keys. Idle keys are evicted. */
-export class Partition<State extends PolicyState> implements Sweepable, Reporter {
+export class KeyedState<State extends PolicyState> implements Sweepable, Reporter {
   private whole: State | undefined = undefined;
   private byKey: Map<Key, State> | undefined = undefined;
   private sweepAt = LEAST_SWEEP;

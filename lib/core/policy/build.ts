@@ -1,14 +1,14 @@
-import { OptionsError } from '../errors.js';
-import { text } from '../options/checks.js';
-import { invalid } from '../options/invalid.js';
-import { isRecord, mergeOptions } from '../options/schema.js';
+import { OptionsError } from '../../errors.js';
+import { text } from '../../options/checks.js';
+import { invalid } from '../../options/invalid.js';
+import { isRecord, mergeOptions } from '../../options/schema.js';
 import type { Place } from './place.js';
 import type { Policy } from './policy.js';
-import { readSection, type PolicyDefinition } from './scope/sections.js';
+import { readSection, type PolicyDefinition } from '../scope/sections.js';
 import { Site } from './site.js';
 
 /** What one decorator adds to a method. */
-export interface Layer {
+export interface AppliedDecorator {
   /** The decorator's `returns` option, not yet checked. */
   readonly returns?: unknown;
   /** The parameter that holds the signal. */
@@ -18,7 +18,7 @@ export interface Layer {
 }
 
 /** The layer for one policy, with the options that its decorator was given. */
-export function layerOf<Settings>(definition: PolicyDefinition<Settings>, input: unknown): Layer {
+export function layerOf<Settings>(definition: PolicyDefinition<Settings>, input: unknown): AppliedDecorator {
   return {
     returns: isRecord(input) ? input.returns : undefined,
     build(place) {
@@ -44,7 +44,7 @@ export function resolve<Settings>(
   const given = readSection(definition, isRecord(input) ? options : input, path);
   const policyName = policy === undefined ? undefined : text(policy, `${path}.policy`);
   const named = policyName === undefined ? undefined : place.policy(policyName, path).get(section);
-  const defaults: Partial<Settings> = place.setup.settings.defaults?.get(section) ?? {};
+  const defaults: Partial<Settings> = place.configuration.settings.defaults?.get(section) ?? {};
 
   return {
     settings: mergeOptions<Settings>(

@@ -1,24 +1,24 @@
-import { invalid } from '../options/invalid.js';
-import type { Call } from './call.js';
-import type { QueueBounds } from './gate.js';
-import type { PolicyState } from './partition.js';
-import type { Key, Next } from './policy.js';
-import type { Scope } from './scope/scope.js';
+import { invalid } from '../../options/invalid.js';
+import type { Call } from '../call/call.js';
+import type { QueueBounds } from './wait-queue.js';
+import type { PolicyState } from '../policy/keyed-state.js';
+import type { Key, Next } from '../policy/policy.js';
+import type { Scope } from '../scope/scope.js';
 
 /** Keeps the state of `shared` policies outside the process. `redisStore` makes one. */
 export interface Store {
   /** What a call meets while the store is down: limits of this process alone, or a refusal. */
   readonly whenDown: 'local' | 'reject';
   /** `path` starts the message about a rule that the store cannot keep. @internal */
-  throttle(rules: RateRules, path: string): (home: Home) => Limiter;
+  throttle(rules: RateRules, path: string): (id: StateId) => Limiter;
   /** @internal */
-  bulkhead(rules: SlotRules): (home: Home) => Limiter;
+  bulkhead(rules: SlotRules): (id: StateId) => Limiter;
   /** @internal */
-  circuit(rules: CircuitRules): (home: Home) => Breaker;
+  circuit(rules: CircuitRules): (id: StateId) => Breaker;
 }
 
 /** Whose state it is. `name` is the method, the named policy or the `shared` name. */
-export interface Home {
+export interface StateId {
   readonly scope: Scope;
   readonly name: string;
   readonly key: Key | undefined;

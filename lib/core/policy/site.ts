@@ -1,13 +1,13 @@
-import { OptionsError } from '../errors.js';
-import type { Callback } from '../options/checks.js';
-import { show } from '../options/invalid.js';
-import type { Call } from './call.js';
-import type { EventDetails } from './events.js';
-import { Partition, type PolicyState } from './partition.js';
+import { OptionsError } from '../../errors.js';
+import type { Callback } from '../../options/checks.js';
+import { show } from '../../options/invalid.js';
+import type { Call } from '../call/call.js';
+import type { EventDetails } from '../scope/events.js';
+import { KeyedState, type PolicyState } from './keyed-state.js';
 import type { Place } from './place.js';
 import { checkKey, type Key } from './policy.js';
-import type { Scope } from './scope/scope.js';
-import type { SharedState } from './scope/setup.js';
+import type { Scope } from '../scope/scope.js';
+import type { SharedState } from '../scope/configuration.js';
 
 /** How a policy's state is divided and made. */
 export interface StateOptions<State> {
@@ -98,8 +98,8 @@ export class Site {
   /** @internal */
   private perInstance<State extends PolicyState>(
     options: StateOptions<State>,
-  ): (owner: object) => Partition<State> {
-    const partitions = new WeakMap<object, Partition<State>>();
+  ): (owner: object) => KeyedState<State> {
+    const partitions = new WeakMap<object, KeyedState<State>>();
     return (owner) => {
       let partition = partitions.get(owner);
       if (!partition) partitions.set(owner, (partition = this.partition(options, this.name)));
@@ -108,17 +108,17 @@ export class Site {
   }
 
   /** @internal */
-  private perDependency<State extends PolicyState>(options: StateOptions<State>): () => Partition<State> {
-    const { setup } = this.place;
+  private perDependency<State extends PolicyState>(options: StateOptions<State>): () => KeyedState<State> {
+    const { configuration } = this.place;
     const size = sizeOf(options);
     const id = this.sharingId(options, size);
-    const known = id === undefined ? undefined : setup.shared.get(id);
+    const known = id === undefined ? undefined : configuration.shared.get(id);
     if (known && known.size !== size) throw this.disagreement(options, size, known);
-    if (known) return () => known.partition as Partition<State>;
+    if (known) return () => known.partition as KeyedState<State>;
 
     const partition = this.partition(options, options.shared ?? this.policy ?? this.name);
-    if (id !== undefined) setup.shared.set(id, { partition, size, sizedAt: this.name });
-    setup.reporters.add(partition);
+    if (id !== undefined) configuration.shared.set(id, { partition, size, sizedAt: this.name });
+    configuration.reporters.add(partition);
     return () => partition;
   }
 
@@ -143,8 +143,15 @@ export class Site {
   }
 
   /** @internal */
-  private partition<State extends PolicyState>(options: StateOptions<State>, name: string): Partition<State> {
-    return new Partition(!!options.key, (key) => options.create(key, name), this.place.setup.sweeper);
+  private partition<State extends PolicyState>(
+    options: StateOptions<State>,
+    name: string,
+  ): KeyedState<State> {
+    return new KeyedState(
+      !!options.key,
+      (key) => options.create(key, name),
+      this.place.configuration.sweeper,
+    );
   }
 }
 

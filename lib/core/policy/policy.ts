@@ -1,5 +1,5 @@
-import { invalid } from '../options/invalid.js';
-import type { Call } from './call.js';
+import { invalid } from '../../options/invalid.js';
+import type { Call } from '../call/call.js';
 
 /** Runs the policies further in, and then the method. It never throws; for a stream it resolves at its end. */
 export type Next = (call: Call) => Promise<unknown>;

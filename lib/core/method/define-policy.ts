@@ -1,12 +1,12 @@
-import { OptionsError } from '../errors.js';
-import { boolean, callback, number, oneOf, text, wholeNumber, type Check } from '../options/checks.js';
-import { duration } from '../options/duration.js';
-import { invalid } from '../options/invalid.js';
-import { isRecord, readOptions } from '../options/schema.js';
-import { layerOf } from './layer.js';
-import { decoratorOf, refuseSurplus, type PolicyDecorator } from './method/decorator.js';
-import type { Returns } from './method/return-kind.js';
-import { registerSection, type PolicyDefinition } from './scope/sections.js';
+import { OptionsError } from '../../errors.js';
+import { boolean, callback, number, oneOf, text, wholeNumber, type Check } from '../../options/checks.js';
+import { duration } from '../../options/duration.js';
+import { invalid } from '../../options/invalid.js';
+import { isRecord, readOptions } from '../../options/schema.js';
+import { layerOf } from '../policy/build.js';
+import { decoratorOf, refuseSurplus, type PolicyDecorator } from './decorator.js';
+import type { Returns } from './return-kind.js';
+import { registerSection, type PolicyDefinition } from '../scope/sections.js';
 
 /** What every decorator takes beside its own options. */
 export interface DecoratorOptions {

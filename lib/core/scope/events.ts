@@ -1,5 +1,5 @@
-import type { ResilienceError } from '../errors.js';
-import type { Key } from './policy.js';
+import type { ResilienceError } from '../../errors.js';
+import type { Key } from '../policy/policy.js';
 
 /** What each type of event holds beside `type` and `name`. Augment it to add the events of your own policy. */
 export interface EventDetails {

@@ -1,6 +1,6 @@
-import { onAbort } from '../time/abort.js';
+import { onAbort } from '../../time/abort.js';
 import type { Call } from './call.js';
-import type { Next } from './policy.js';
+import type { Next } from '../policy/policy.js';
 
 /** Settles as `work` does, or rejects as soon as the call is aborted. */
 export function untilAborted<Value>(call: Call, work: Promise<Value>): Promise<Value> {

@@ -1,12 +1,13 @@
-import { CancelledError, ClosedError, QueueFullError, type ResilienceError } from '../errors.js';
-import { now, Timer } from '../time/clock.js';
-import { Context, detached } from './async-context.js';
-import { ignore, type Call } from './call.js';
-import { LinkedList, type Linked } from './linked-list.js';
-import type { Next } from './policy.js';
-import { rejectThrough } from './rejection.js';
-import type { Unfinished } from './scope/backlog.js';
-import type { Scope } from './scope/scope.js';
+import { CancelledError, ClosedError, QueueFullError, type ResilienceError } from '../../errors.js';
+import { now, Timer } from '../../time/clock.js';
+import { Context, detached } from '../support/async-context.js';
+import { type Call } from '../call/call.js';
+import { ignore } from '../support/ignore.js';
+import { LinkedList, type Linked } from '../support/linked-list.js';
+import type { Next } from '../policy/policy.js';
+import { rejectThrough } from '../support/rejection.js';
+import type { Unfinished } from '../scope/backlog.js';
+import type { Scope } from '../scope/scope.js';
 
 /** Decides when there is room for a call, and hears how it ended. */
 export interface Limit {
@@ -52,7 +53,7 @@ class Waiter extends Context implements Linked<Waiter> {
 }
 
 /** The waiting queue: lets calls through a limit in the order that they came, each in its own async context. */
-export class Gate implements Unfinished {
+export class WaitQueue implements Unfinished {
   private readonly waiters = new LinkedList<Waiter>();
   /** One serves the whole queue, because its first waiter is also the first to run out of time. */
   private timer: Timer | undefined = undefined;

@@ -1,5 +1,5 @@
-import { runHook } from '../options/callbacks.js';
-import { callback, oneOf, text } from '../options/checks.js';
+import { runHook } from '../../options/callbacks.js';
+import { callback, oneOf, text } from '../../options/checks.js';
 
 /** Hears one event. If it throws or rejects, that is logged and changes nothing. */
 export type Listener<Event> = (event: Event) => unknown;

@@ -1,5 +1,6 @@
-import { NonRetryableError, TimeoutError } from '../errors.js';
-import type { Observer, Subscribable, Subscription } from './streams/subscribable.js';
+import { NonRetryableError, TimeoutError } from '../../errors.js';
+import { ignore } from '../support/ignore.js';
+import type { Observer, Subscribable, Subscription } from '../streams/subscribable.js';
 
 /** Where the items of a stream go. A promise from `push` resolves when the reader wants the next item. */
 export interface Sink {
@@ -17,9 +18,6 @@ export interface ItemWatcher {
   item(): void;
   wanted?(): void;
 }
-
-/** Does nothing, for an outcome that is handled elsewhere. */
-export function ignore(): void {}
 
 /** One call of a decorated method, as it passes through the policies. */
 export class Call {

@@ -1,7 +1,7 @@
 import { OptionsError } from '../../errors.js';
 import { show, suggest } from '../../options/invalid.js';
-import type { Partition, PolicyState } from '../partition.js';
-import { WeakList } from '../weak-list.js';
+import type { KeyedState, PolicyState } from '../policy/keyed-state.js';
+import { WeakList } from '../support/weak-list.js';
 import type { Sections } from './sections.js';
 import type { ScopeSettings } from './settings.js';
 import type { Reporter } from './snapshot.js';
@@ -14,13 +14,13 @@ const ADVICE =
 
 /** State that several methods use, and the method that sized it. */
 export interface SharedState {
-  readonly partition: Partition<PolicyState>;
+  readonly partition: KeyedState<PolicyState>;
   readonly size: string;
   readonly sizedAt: string;
 }
 
 /** One set of a scope's options, and the state that grew under them. New options start a new one. */
-export class Setup {
+export class Configuration {
   readonly shared = new Map<string, SharedState>();
   readonly reporters = new WeakList<Reporter>();
   readonly sweeper = new Sweeper();

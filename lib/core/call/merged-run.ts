@@ -1,6 +1,7 @@
-import { lastingPromise } from './async-context.js';
-import { Call, ignore } from './call.js';
-import type { Next } from './policy.js';
+import { lastingPromise } from '../support/async-context.js';
+import { Call } from './call.js';
+import { ignore } from '../support/ignore.js';
+import type { Next } from '../policy/policy.js';
 
 /** A caller who can abort, and so has a promise of its own. */
 interface Joiner {
@@ -11,7 +12,7 @@ interface Joiner {
 }
 
 /** One run of a method whose outcome several callers get. It is aborted only when every one of them has left. */
-export class SharedRun {
+export class MergedRun {
   readonly outcome: Promise<unknown>;
   /** Whether every caller left before the run ended. */
   deserted = false;

@@ -1,10 +1,10 @@
-import { OptionsError } from '../errors.js';
-import { invalid } from '../options/invalid.js';
-import { declarationsOf } from './method/declarations.js';
-import { methodOf, type Method } from './method/method.js';
-import type { Partition, PolicyState } from './partition.js';
-import { checkKey, type Key } from './policy.js';
-import type { CircuitState } from './scope/snapshot.js';
+import { OptionsError } from '../../errors.js';
+import { invalid } from '../../options/invalid.js';
+import { declarationsOf } from './declarations.js';
+import { methodOf, type Method } from './method.js';
+import type { KeyedState, PolicyState } from '../policy/keyed-state.js';
+import { checkKey, type Key } from '../policy/policy.js';
+import type { CircuitState } from '../scope/snapshot.js';
 
 /** Reaches into the policies of one method. Using a member that none of them has is an `OptionsError`. */
 export interface Controls {
@@ -110,6 +110,6 @@ function readKey(key: unknown): Key | undefined {
   return key === undefined ? undefined : checkKey(key, 'controls: the key');
 }
 
-function sampleOf(partition: Partition<PolicyState>): PolicyState {
+function sampleOf(partition: KeyedState<PolicyState>): PolicyState {
   return partition.keyed ? partition.create(undefined) : partition.get(undefined);
 }

@@ -1,14 +1,14 @@
-import { show } from '../options/invalid.js';
-import type { Partition, PolicyState } from './partition.js';
-import type { Scope } from './scope/scope.js';
-import type { Sections } from './scope/sections.js';
-import type { Setup } from './scope/setup.js';
+import { show } from '../../options/invalid.js';
+import type { KeyedState, PolicyState } from './keyed-state.js';
+import type { Scope } from '../scope/scope.js';
+import type { Sections } from '../scope/sections.js';
+import type { Configuration } from '../scope/configuration.js';
 
 /** Where a stack of policies stands: one method of one class, or one function, under one set of options. */
 export class Place {
-  readonly setup: Setup;
+  readonly configuration: Configuration;
   /** The policies' state, each by the object that owns it, for `controls`. */
-  readonly states: ((owner: object) => Partition<PolicyState>)[] = [];
+  readonly states: ((owner: object) => KeyedState<PolicyState>)[] = [];
   /** How many policies have been made, from the outermost in. */
   depth = 0;
   /** Whether a policy can reject calls through `cancel()`, and so needs `call.answer`. */
@@ -26,17 +26,17 @@ export class Place {
     readonly scope: Scope,
     readonly name: string,
   ) {
-    this.setup = scope.setup;
+    this.configuration = scope.configuration;
   }
 
   /** The sections of a named policy. `path` is where the name was given. */
   policy(name: string, path: string): Sections {
-    if (this.setup.provisional) {
+    if (this.configuration.provisional) {
       this.scope.log(
         `${path} runs without the policy ${show(name)}, because forRootAsync has not yet given the options`,
       );
     }
-    return this.setup.policy(name, path);
+    return this.configuration.policy(name, path);
   }
 
   /** Who owns per-instance state. A wrapped function, or a method called with no `this`, owns its own. */

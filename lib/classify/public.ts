@@ -1,0 +1,5 @@
+export { isConnectionErrorMessage, isNetworkError } from './network.js';
+export { retryAfterOf } from './retry-after.js';
+export { statusOf } from './status.js';
+export { isRateLimitError, isServerError, isTransientError } from './transient.js';
+export type { ErrorMatcher } from './matcher.js';

@@ -1,0 +1,2 @@
+export type { ThrottleOptions } from './options.js';
+export { Throttle } from './throttle.js';
