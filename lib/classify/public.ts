@@ -3,3 +3,5 @@ export { retryAfterOf } from './retry-after.js';
 export { statusOf } from './status.js';
 export { isRateLimitError, isServerError, isTransientError } from './transient.js';
 export type { ErrorMatcher } from './matcher.js';
+export { diagnose } from './diagnose.js';
+export type { Diagnosis, FailureKind } from './diagnosis.js';
