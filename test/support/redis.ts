@@ -1,6 +1,6 @@
 import { spawn, spawnSync, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -31,15 +31,20 @@ export interface RedisOptions {
   appendOnly?: boolean;
   /** More arguments for redis-server. */
   args?: string[];
+  /** Makes the server a Sentinel, with these lines of configuration. */
+  sentinel?: string[];
 }
 
 export type RedisServer = Awaited<ReturnType<typeof startRedis>>;
 
 /** Starts a redis-server of the test's own on a free loopback port. Call `close` when done. */
-export async function startRedis({ appendOnly = false, args = [] }: RedisOptions = {}) {
+export async function startRedis({ appendOnly = false, args = [], sentinel }: RedisOptions = {}) {
   const folder = await mkdtemp(join(tmpdir(), 'resistor-kit-redis-'));
   const persistence = appendOnly ? ['--appendonly', 'yes', '--appendfsync', 'always'] : [];
-  const settings = ['--bind', HOST, '--dir', folder, '--save', '', ...persistence, ...args];
+  const configuration = join(folder, 'redis.conf');
+  await writeFile(configuration, (sentinel ?? []).join('\n'));
+  const role = sentinel ? ['--sentinel'] : ['--save', '', ...persistence];
+  const settings = [configuration, ...role, '--bind', HOST, '--dir', folder, ...args];
 
   let port = await freePort();
   let server = await launch(port, settings).catch(async () => {
@@ -86,12 +91,12 @@ export async function freePort() {
 }
 
 function launch(port: number, settings: string[]) {
-  const server = spawn('redis-server', ['--port', String(port), ...settings]);
+  const server = spawn('redis-server', [...settings, '--port', String(port)]);
   let log = '';
   return new Promise<ChildProcess>((resolve, reject) => {
     server.stdout.setEncoding('utf8').on('data', (text) => {
       log += text;
-      if (/ready to accept connections/i.test(log)) resolve(server);
+      if (/ready to accept connections|sentinel id is/i.test(log)) resolve(server);
     });
     server.stderr.setEncoding('utf8').on('data', (text) => (log += text));
     server.on('error', reject).on('close', () => reject(new Error(`redis-server did not start:\n${log}`)));
