@@ -3,7 +3,7 @@ import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { afterEach } from '@jest/globals';
 import { Redis } from 'ioredis';
 import { delay } from 'resistor-kit';
-import { startRedis, type RedisOptions } from './redis.js';
+import { freePort, startRedis, type RedisOptions } from './redis.js';
 
 // Servers and proxies that fail as real ones do. Each is on loopback, and is closed when its test ends.
 
@@ -98,4 +98,22 @@ export async function startManagedRedis() {
       await primary.admin.replicaof(HOST, replica.port);
     },
   };
+}
+
+/** A cluster of two nodes, of which the first has every slot. */
+export async function startCluster() {
+  const startNode = async (epoch: number) => {
+    const bus = await freePort();
+    const args = ['--cluster-enabled', 'yes', '--cluster-announce-ip', HOST, '--cluster-port', String(bus)];
+    const node = await startServer({ args });
+    await node.admin.call('CLUSTER', 'SET-CONFIG-EPOCH', epoch);
+    return { ...node, bus, id: await node.admin.cluster('MYID') };
+  };
+  const [first, second] = [await startNode(1), await startNode(2)];
+  await first.admin.call('CLUSTER', 'ADDSLOTSRANGE', 0, 16_383);
+  await first.admin.call('CLUSTER', 'MEET', HOST, second.port, second.bus);
+  const knows = async ({ admin }, { id }) =>
+    (await admin.cluster('INFO')).includes('cluster_state:ok') && (await admin.cluster('NODES')).includes(id);
+  await until(async () => (await knows(first, second)) && knows(second, first));
+  return [first, second] as const;
 }
