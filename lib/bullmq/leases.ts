@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import type { EventEmitter } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import { Worker, type Job } from 'bullmq';
 import { ignore, Timer } from '../internal.js';
 import { readJobId } from './format.js';
 import type { Link } from './link.js';
 import type { DurableSettings } from './settings.js';
+import { clientsOf } from './transport.js';
 
 /** Small jobs are asked for together, or a consumer would get one record for each round trip. */
 const MOST_AT_ONCE = 32;
@@ -39,7 +39,6 @@ class WatchedWorker extends Worker {
 export class Leases {
   private readonly worker: WatchedWorker;
   private readonly held = new Map<Job, Promise<void>>();
-  private blockingClient: EventEmitter | undefined = undefined;
   private renewal: Timer | undefined = undefined;
   private retry: Timer | undefined = undefined;
   private isFetching = false;
@@ -50,20 +49,17 @@ export class Leases {
     private readonly link: Link,
     private readonly settings: DurableSettings,
   ) {
-    this.worker = new WatchedWorker(link.names.records, null, {
-      connection: settings.connection,
-      prefix: link.names.prefix,
+    const leasing = {
       lockDuration: settings.lease,
       stalledInterval: Math.ceil(settings.lease / 4),
       // Past this BullMQ would mark the job as failed. `maxLostLeases` makes dead letters instead.
       maxStalledCount: Number.MAX_SAFE_INTEGER,
       removeOnComplete: { count: 0 },
-    });
+    };
+    this.worker = link.open(
+      (options) => new WatchedWorker(link.names.records, null, { ...options, ...leasing }),
+    );
     this.worker.on('error', (error) => link.complain(error));
-    // BullMQ 5 has no backend, and gives that client when it is ready.
-    const blocking: Promise<unknown> =
-      this.worker.getBackend?.().blockingClient ?? this.worker.waitUntilReady();
-    blocking.then((client) => (this.blockingClient = client as EventEmitter), ignore);
     // This hands on the jobs of every consumer that has died.
     this.worker.startStalledCheckTimer().catch((error) => link.complain(error));
   }
@@ -94,7 +90,7 @@ export class Leases {
     this.renewal?.cancel();
     this.retry?.cancel();
     // Some seconds into an outage BullMQ answers this event by connecting again, even after a close and for ever.
-    this.blockingClient?.removeAllListeners('end');
+    clientsOf(this.worker).blocking?.removeAllListeners('end');
     await this.worker.close(true);
   }
 

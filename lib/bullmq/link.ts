@@ -1,8 +1,12 @@
-import { Queue } from 'bullmq';
+import { Queue, type QueueBase, type QueueOptions } from 'bullmq';
 import { ClosedError, isNetworkError, TimeoutError } from '../index.js';
-import { nextTurn, Timer, type Scope } from '../internal.js';
+import { redactLogin } from '../core/support/redact.js';
+import { detached, ignore, nextTurn, Timer, type Scope } from '../internal.js';
+import { Availability } from './availability.js';
 import { namesOf } from './format.js';
+import { isDemotion, Recovery } from './recovery.js';
 import type { DurableSettings } from './settings.js';
+import { transportOf, type Transport } from './transport.js';
 
 /** Whose events and log a link writes to. Both change when an application adopts it. */
 export interface Owner {
@@ -15,21 +19,23 @@ interface Question {
   fail(error: unknown): void;
 }
 
-/** What BullMQ 6 calls a queue's backend, and BullMQ 5 its connection. */
-type Transport = Pick<ReturnType<Queue['getBackend']>, 'client' | 'close' | 'on'>;
-
 /** The connection to one name's queues. It bounds every wait for Redis, and tells when Redis goes and comes. */
 export class Link {
   readonly names: ReturnType<typeof namesOf>;
   readonly queue: Queue;
 
   private readonly transport: Transport;
+  private readonly recovery: Recovery;
+  private readonly availability = new Availability({
+    probe: () => this.probe(),
+    onDown: (error) => this.announceDown(error),
+    onUp: () => this.announceUp(),
+  });
   private dead: Promise<Queue> | undefined = undefined;
   /** Held here and not in the client's offline queue, which would send them after their callers were told no. */
   private readonly unsent = new Set<Question>();
   private isConnected = false;
   private isClosed = false;
-  private outage: { error: unknown } | undefined = undefined;
   private readonly lastLogged = new Map<string, string>();
 
   constructor(
@@ -37,20 +43,27 @@ export class Link {
     private readonly settings: DurableSettings,
   ) {
     this.names = namesOf(settings.prefix, owner.name);
-    this.queue = new Queue(this.names.records, {
-      connection: settings.connection,
-      prefix: this.names.prefix,
-    });
+    this.recovery = new Recovery(settings.connection, settings.redisTimeout, (error) => this.down(error));
+    this.queue = this.open((options) => new Queue(this.names.records, options));
     this.queue.on('error', (error) => this.down(error));
-    this.transport =
-      this.queue.getBackend?.() ?? (this.queue as unknown as { connection: Transport }).connection;
+    this.transport = transportOf(this.queue);
     this.transport.on('close', () => (this.isConnected = false));
     this.transport.on('ready', () => this.connected());
     // A client of the user's may have been ready all along. A failure arrives as an error event.
-    this.queue.waitUntilReady().then(
-      () => this.connected(),
-      () => undefined,
-    );
+    this.queue
+      .waitUntilReady()
+      .then(() => {
+        this.connected();
+        return this.warnOfEviction();
+      })
+      .catch(ignore);
+  }
+
+  /** Makes a BullMQ queue or worker whose connections recover by themselves. */
+  open<Holder extends QueueBase>(
+    create: (options: Pick<QueueOptions, 'connection' | 'prefix'>) => Holder,
+  ): Holder {
+    return this.recovery.open((options) => create({ ...options, prefix: this.names.prefix }));
   }
 
   /** The queue of dead letters, on the same connection. It has no worker. */
@@ -72,12 +85,13 @@ export class Link {
     return new Promise<Answer>((resolve, reject) => {
       const succeed = (answer: Answer): void => {
         timer.cancel();
-        this.up();
+        this.availability.probeNow();
         resolve(answer);
       };
       const fail = (error: unknown): void => {
         timer.cancel();
-        reject(error);
+        if (isDemotion(error)) this.down(error);
+        reject(redactLogin(error));
       };
       const question = { send: () => void request().then(succeed, fail), fail };
       const expire = (): void => fail(this.timedOut(!this.unsent.delete(question)));
@@ -91,11 +105,10 @@ export class Link {
     });
   }
 
-  /** For a failure on a consumer's connections. Each reconnection fails anew, so an outage is told once. */
+  /** For a failure on a consumer's connections. */
   complain(error: unknown): void {
-    if (isNetworkError(error)) {
-      if (!this.isConnected) this.down(error);
-    } else if (!this.isClosed) this.logOnce('BullMQ reported an error', error);
+    if (isNetworkError(error) || isDemotion(error)) this.down(error);
+    else if (!this.isClosed) this.logOnce('BullMQ reported an error', redactLogin(error));
   }
 
   /** For a failure that comes round again and again. */
@@ -106,12 +119,14 @@ export class Link {
   }
 
   log(what: string, error?: unknown): void {
-    this.owner.scope.log(`${this.owner.name}: ${what}`, error);
+    this.owner.scope.log(`${this.owner.name}: ${what}`, redactLogin(error));
   }
 
   /** Drops the connection without a word to Redis, which may not be there to answer. */
   async close(): Promise<void> {
     this.isClosed = true;
+    this.availability.stop();
+    this.recovery.stop();
     for (const question of this.unsent) question.fail(this.closedError());
     this.unsent.clear();
     void this.dead?.then((queue) => queue.close()).catch(() => undefined);
@@ -120,7 +135,7 @@ export class Link {
 
   private connected(): void {
     this.isConnected = true;
-    this.up();
+    this.availability.probeNow();
     for (const question of this.unsent) question.send();
     this.unsent.clear();
   }
@@ -132,25 +147,38 @@ export class Link {
       : `could not be reached within ${timeout} ms, so nothing was sent`;
     const error = new TimeoutError(`${this.owner.name}: Redis ${what}`, {
       timeout,
-      cause: this.outage?.error,
+      cause: this.availability.cause,
     });
     this.down(error);
     return error;
   }
 
   private down(error: unknown): void {
-    if (this.outage || this.isClosed) return;
-    this.outage = { error };
+    detached(() => this.availability.reportFailure(redactLogin(error)));
+  }
+
+  /** Deletes a key that does not exist: a write that changes nothing. */
+  private async probe(): Promise<void> {
+    await (await this.transport.client).del(this.queue.toKey('probe'));
+  }
+
+  private announceDown(error: unknown): void {
     const { scope, name } = this.owner;
     if (!scope.events.hearsByName('store.down')) this.log('Redis is down', error);
     scope.emit('store.down', name, { error });
   }
 
-  private up(): void {
-    if (!this.outage) return;
-    this.outage = undefined;
+  private announceUp(): void {
     this.lastLogged.clear();
     this.owner.scope.emit('store.up', this.owner.name, {});
+  }
+
+  /** It rejects for a user who may not run INFO, which does no harm. */
+  private async warnOfEviction(): Promise<void> {
+    if ((this.settings.connection as { skipVersionCheck?: boolean }).skipVersionCheck) return;
+    const policy = /^maxmemory_policy:(\S+)/m.exec(await (await this.transport.client).info())?.[1];
+    if (policy === undefined || policy === 'noeviction') return;
+    this.log(`Redis has maxmemory-policy ${policy}, so it may evict records or leases: set it to noeviction`);
   }
 
   private closedError(): ClosedError {
