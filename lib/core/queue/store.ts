@@ -1,33 +1,22 @@
 import { invalid } from '../../options/invalid.js';
 import type { Call } from '../call/call.js';
-import type { QueueBounds } from './wait-queue.js';
 import type { PolicyState } from '../policy/keyed-state.js';
-import type { Key, Next } from '../policy/policy.js';
-import type { Scope } from '../scope/scope.js';
+import type { Limiter, QueueBounds, StateId } from './limit.js';
+import type { RateStore } from './rate-store.js';
+
+export type { Limiter, StateId } from './limit.js';
+export type { RateRules } from './rate-store.js';
 
 /** Keeps the state of `shared` policies outside the process. `redisStore` makes one. */
 export interface Store {
   /** What a call meets while the store is down: limits of this process alone, or a refusal. */
   readonly whenDown: 'local' | 'reject';
-  /** `path` starts the message about a rule that the store cannot keep. @internal */
-  throttle(rules: RateRules, path: string): (id: StateId) => Limiter;
+  /** @internal */
+  readonly throttle: RateStore;
   /** @internal */
   bulkhead(rules: SlotRules): (id: StateId) => Limiter;
   /** @internal */
   circuit(rules: CircuitRules): (id: StateId) => Breaker;
-}
-
-/** Whose state it is. `name` is the method, the named policy or the `shared` name. */
-export interface StateId {
-  readonly scope: Scope;
-  readonly name: string;
-  readonly key: Key | undefined;
-}
-
-/** What sizes a throttle. */
-export interface RateRules extends QueueBounds {
-  limit: number;
-  interval: number;
 }
 
 /** What sizes a bulkhead. */
@@ -39,12 +28,6 @@ export interface SlotRules extends QueueBounds {
 export type CircuitRules = Readonly<
   Record<'failureRate' | 'window' | 'minimumCalls' | 'consecutiveFailures' | 'openFor' | 'probes', number>
 >;
-
-/** One key of a throttle or a bulkhead. */
-export interface Limiter extends PolicyState {
-  /** Runs the call when there is room. Without `mayWait`, it is refused unless there is room now. */
-  enter(call: Call, next: Next, weight: number, mayWait: boolean): Promise<unknown>;
-}
 
 /** What a call showed of the dependency. `'unknown'` is a call that was aborted or never reached it. */
 export type Verdict = 'success' | 'failure' | 'unknown';

@@ -4,44 +4,25 @@ import { Context, detached } from '../support/async-context.js';
 import { type Call } from '../call/call.js';
 import { ignore } from '../support/ignore.js';
 import { LinkedList, type Linked } from '../support/linked-list.js';
-import type { Next } from '../policy/policy.js';
+import type { Key, Next } from '../policy/policy.js';
 import { rejectThrough } from '../support/rejection.js';
 import type { Unfinished } from '../scope/backlog.js';
 import type { Scope } from '../scope/scope.js';
+import type { Limit, QueueBounds, StateId } from './limit.js';
 
-/** Decides when there is room for a call, and hears how it ended. */
-export interface Limit {
-  /** Takes room and gives 0, or gives the time until there may be some. `Infinity` waits for the gate's `admit`. */
-  take(weight: number): number;
-  /** The error for a call that may wait no longer. */
-  tooSlow(call: Call, weight: number): ResilienceError;
-  /** A call that had to wait is starting. `since` is when it came, and is known where the limit has this method. */
-  waited?(call: Call, since: number): void;
-  succeeded(call: Call): void;
-  /** Does what `succeeded` does and gives the value back, where the call does not matter. It saves a closure a call. */
-  readonly onSuccess?: (value: unknown) => unknown;
-  failed(call: Call, error: unknown): void;
-}
-
-/** How many calls may wait, and for how long. */
-export interface QueueBounds {
-  maxQueue: number;
-  queueTimeout: number;
-}
-
-export const DEFAULT_QUEUE_BOUNDS: QueueBounds = { maxQueue: 1_000_000, queueTimeout: Infinity };
+export { DEFAULT_QUEUE_BOUNDS, type Limit, type QueueBounds } from './limit.js';
 
 /** A long queue is paid for in garbage collection, object by object, so a waiter is its own async context. */
-class Waiter extends Context implements Linked<Waiter> {
-  before: Waiter | undefined = undefined;
-  after: Waiter | undefined = undefined;
+class Waiter<Weight> extends Context implements Linked<Waiter<Weight>> {
+  before: Waiter<Weight> | undefined = undefined;
+  after: Waiter<Weight> | undefined = undefined;
   leave: (() => void) | undefined = undefined;
   resolve: (value: unknown) => void = ignore;
 
   constructor(
     readonly call: Call,
     readonly next: Next,
-    readonly weight: number,
+    readonly weight: Weight,
     readonly since: number,
   ) {
     super('resistor-kit');
@@ -53,8 +34,8 @@ class Waiter extends Context implements Linked<Waiter> {
 }
 
 /** The waiting queue: lets calls through a limit in the order that they came, each in its own async context. */
-export class WaitQueue implements Unfinished {
-  private readonly waiters = new LinkedList<Waiter>();
+export class WaitQueue<Weight = number> implements Unfinished {
+  private readonly waiters = new LinkedList<Waiter<Weight>>();
   /** One serves the whole queue, because its first waiter is also the first to run out of time. */
   private timer: Timer | undefined = undefined;
   private wakeAt = Infinity;
@@ -63,9 +44,10 @@ export class WaitQueue implements Unfinished {
   private lastName = '';
 
   constructor(
-    private readonly limit: Limit,
-    private readonly bounds: QueueBounds,
+    private readonly limit: Limit<Weight>,
+    private bounds: QueueBounds,
     private readonly scope: Scope,
+    readonly owner?: StateId,
   ) {}
 
   get waiting(): number {
@@ -73,9 +55,9 @@ export class WaitQueue implements Unfinished {
   }
 
   /** Runs the call when there is room. Without `mayWait`, it is refused unless there is room now. */
-  enter(call: Call, next: Next, weight: number, mayWait = true): Promise<unknown> {
+  enter(call: Call, next: Next, weight: Weight, mayWait = true, _group?: Key): Promise<unknown> {
     const wait = this.waiters.size === 0 ? this.limit.take(weight) : Infinity;
-    return wait === 0 ? this.run(call, next) : this.queue(call, next, weight, mayWait, wait);
+    return wait === 0 ? this.run(call, next, weight) : this.queue(call, next, weight, mayWait, wait);
   }
 
   /** Starts as many waiting calls as there is room for, and turns away those that have waited too long. */
@@ -89,6 +71,12 @@ export class WaitQueue implements Unfinished {
       // eslint-disable-next-line @typescript-eslint/unbound-method -- called with `this`, and saves a closure
       first.runInAsyncScope(wait === 0 ? this.start : this.expire, this, first);
     }
+  }
+
+  /** Takes new bounds, and looks again at a limit whose rules may have changed too. Waiting calls stay. */
+  update(bounds: QueueBounds): void {
+    this.bounds = bounds;
+    this.admit();
   }
 
   cancel(): void {
@@ -106,8 +94,8 @@ export class WaitQueue implements Unfinished {
   }
 
   /** The weights of the first calls that wait, for a limit that finds room for several at once. */
-  weights(most: number): number[] {
-    const weights: number[] = [];
+  weights(most: number): Weight[] {
+    const weights: Weight[] = [];
     for (let waiter = this.waiters.first; waiter && weights.length < most; waiter = waiter.after) {
       weights.push(waiter.weight);
     }
@@ -122,20 +110,20 @@ export class WaitQueue implements Unfinished {
     this.rejectAll(shutDown);
   }
 
-  private run(call: Call, next: Next): Promise<unknown> {
+  private run(call: Call, next: Next, weight: Weight): Promise<unknown> {
     const { limit } = this;
     const onFailure = (error: unknown): never => {
-      limit.failed(call, error);
+      limit.failed(call, error, weight);
       throw error;
     };
     if (limit.onSuccess) return next(call).then(limit.onSuccess, onFailure);
     return next(call).then((value) => {
-      limit.succeeded(call);
+      limit.succeeded(call, weight, value);
       return value;
     }, onFailure);
   }
 
-  private queue(call: Call, next: Next, weight: number, mayWait: boolean, wait: number): Promise<unknown> {
+  private queue(call: Call, next: Next, weight: Weight, mayWait: boolean, wait: number): Promise<unknown> {
     const { limit } = this;
     const refusal = mayWait ? this.refusalOf(call, weight) : limit.tooSlow(call, weight);
     if (refusal) return Promise.reject(this.scope.refuse(call.name, refusal));
@@ -149,7 +137,7 @@ export class WaitQueue implements Unfinished {
     return answer;
   }
 
-  private refusalOf(call: Call, weight: number): ResilienceError | undefined {
+  private refusalOf(call: Call, weight: Weight): ResilienceError | undefined {
     const { maxQueue, queueTimeout } = this.bounds;
     if (this.scope.backlog.stopped) return shutDown(call);
     if (this.waiters.size >= maxQueue) {
@@ -158,14 +146,14 @@ export class WaitQueue implements Unfinished {
     return queueTimeout === 0 ? this.limit.tooSlow(call, weight) : undefined;
   }
 
-  private add(waiter: Waiter): void {
+  private add(waiter: Waiter<Weight>): void {
     if (this.waiters.size === 0) this.scope.backlog.add(this);
     this.waiters.push(waiter);
     this.lastName = waiter.call.name;
     if (waiter.call.abortable) this.leaveOnAbort(waiter);
   }
 
-  private leaveOnAbort(waiter: Waiter): void {
+  private leaveOnAbort(waiter: Waiter<Weight>): void {
     const { call } = waiter;
     waiter.leave = () => {
       // One who heard of the abort before us may have taken it out of the queue.
@@ -179,7 +167,7 @@ export class WaitQueue implements Unfinished {
     call.onAbort(waiter.leave);
   }
 
-  private remove(waiter: Waiter): void {
+  private remove(waiter: Waiter<Weight>): void {
     this.waiters.remove(waiter);
     if (waiter.leave) waiter.call.offAbort(waiter.leave);
     waiter.leave = undefined;
@@ -190,19 +178,19 @@ export class WaitQueue implements Unfinished {
     if (this.started === 0) this.scope.backlog.delete(this);
   }
 
-  private start(waiter: Waiter): void {
+  private start(waiter: Waiter<Weight>): void {
     const { limit } = this;
-    const { call, next, since } = waiter;
+    const { call, next, weight, since } = waiter;
     limit.waited?.(call, since);
     next(call).then(
       (value) => {
         waiter.resolve(value);
-        limit.succeeded(call);
+        limit.succeeded(call, weight, value);
         this.ended(call);
       },
       (error) => {
         waiter.reject(error);
-        limit.failed(call, error);
+        limit.failed(call, error, weight);
         this.ended(call);
       },
     );
@@ -212,12 +200,12 @@ export class WaitQueue implements Unfinished {
     if (!call.sink && --this.started === 0 && this.waiters.size === 0) this.scope.backlog.delete(this);
   }
 
-  private expire(waiter: Waiter): void {
+  private expire(waiter: Waiter<Weight>): void {
     const { call, weight } = waiter;
     waiter.reject(this.scope.refuse(call.name, this.limit.tooSlow(call, weight)));
   }
 
-  private timeLeft(waiter: Waiter): number {
+  private timeLeft(waiter: Waiter<Weight>): number {
     const { queueTimeout } = this.bounds;
     return queueTimeout === Infinity ? Infinity : waiter.since + queueTimeout - now();
   }

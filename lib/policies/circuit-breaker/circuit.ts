@@ -22,7 +22,7 @@ const crowdedOut = /* @__PURE__ */ new WeakMap<object, Circuit>();
 /** One key's circuit. It has no timer: time moves it on when it is next used or looked at. */
 export class Circuit implements PolicyState, Tally {
   /** Places beyond `probes`, for probes that come through the circuit again on their way. */
-  protected extraProbes = 0;
+  extraProbes = 0;
   private current: CircuitState = 'closed';
   /** Changes with the state, so that a call from before the change does not count after it. */
   private era = 0;
@@ -36,8 +36,8 @@ export class Circuit implements PolicyState, Tally {
   private unusedSince: number | undefined = undefined;
 
   constructor(
-    protected readonly rules: CircuitRules,
-    protected readonly id: StateId,
+    readonly rules: CircuitRules,
+    readonly id: StateId,
   ) {
     this.history = new FailureHistory(rules);
   }
@@ -102,7 +102,7 @@ export class Circuit implements PolicyState, Tally {
   }
 
   /** Takes on the state of a shared circuit, which lasts for `remaining`. */
-  protected follow(state: CircuitState, remaining: number): void {
+  follow(state: CircuitState, remaining: number): void {
     this.unusedSince = undefined;
     this.until = now() + remaining;
     if (state !== this.current) this.moveTo(state);
