@@ -1,9 +1,9 @@
-import { randomUUID } from 'node:crypto';
-import type { Job } from 'bullmq';
 import { option, type DeadLetter } from '../index.js';
-import { ignore, SinkWriter } from '../internal.js';
+import { ignore, readOptions, SinkWriter } from '../internal.js';
 import { jobOf, payloadOf, readLetter, storedLetterOf, type StoredLetter } from './format.js';
+import { splitIntoJobs, weightOf } from './job-size.js';
 import type { LeasedEngine, LeasedEntry } from './leased-engine.js';
+import { LetterStore } from './letter-store.js';
 import type { Link } from './link.js';
 import type { DurableSettings } from './settings.js';
 
@@ -11,28 +11,37 @@ import type { DurableSettings } from './settings.js';
 export interface DurableDeadLetters<Item = unknown> {
   /** How many there are. */
   count(): Promise<number>;
-  /** Each `error` is an `Error` with the `name`, `message`, `stack` and `code` of the failure. */
-  list(): Promise<DeadLetter<Item>[]>;
-  /** Pushes records again, all or those that `filter` picks, and gives their number. */
+  /**
+   * Skips the `offset` oldest and gives up to `limit`, or all of them. Each `error` is an `Error` with the `name`,
+   * `message`, `stack` and `code` of the failure, cut to 2,048 bytes in all.
+   */
+  list(page?: {
+    limit?: number | string | undefined;
+    offset?: number | string | undefined;
+  }): Promise<DeadLetter<Item>[]>;
+  /** Pushes records again, all or those that `filter` picks, and gives their number. It holds one page at a time. */
   replay(filter?: (letter: DeadLetter<Item>) => unknown): Promise<number>;
-  /** Removes them all, and gives them. */
-  clear(): Promise<DeadLetter<Item>[]>;
+  /** Removes them all, or the `limit` oldest, and gives them. */
+  clear(page?: { limit?: number | string | undefined }): Promise<DeadLetter<Item>[]>;
 }
 
+/** A dead letter that this process could read. */
 interface Found<Item> {
-  readonly job: Job<StoredLetter>;
+  readonly id: string;
+  /** The record as Redis has it. */
+  readonly stored: unknown;
   readonly letter: DeadLetter<Item>;
 }
 
-/** How many letters are read or removed within one `redisTimeout`. */
-const PAGE = 500;
+const wholeNumber = /* @__PURE__ */ option.wholeNumber(0);
 
-/** Keeps each dead letter as a job in a queue that has no worker. */
+/** A `DurableResistor`'s dead letters: what its users can do with them, and the events, sink and limit. */
 export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
   readonly sink: SinkWriter<unknown> | undefined;
+  private readonly store: LetterStore;
   private hasLoggedEviction = false;
   private lastRemoval: Promise<unknown> = Promise.resolve();
-  /** An eviction that has not begun, and so will see whatever is buried now. */
+  /** An eviction that has not begun, and so will see the letters that are added now. */
   private eviction: Promise<void> | undefined = undefined;
 
   constructor(
@@ -43,55 +52,43 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
     const { sink } = settings;
     const log = (_what: string, error: unknown): void => link.log('deadLetters.sink missed some', error);
     this.sink = sink && new SinkWriter(sink, log, () => undefined);
+    this.store = new LetterStore(link);
   }
 
   count(): Promise<number> {
-    return this.link.ask(async () => (await this.link.deadQueue()).getPrioritizedCount());
+    return this.store.count();
   }
 
-  async list(): Promise<DeadLetter<Item>[]> {
-    return lettersOf(await this.find());
+  async list(page?: unknown): Promise<DeadLetter<Item>[]> {
+    const schema = { limit: wholeNumber, offset: wholeNumber };
+    const { limit, offset } = readOptions(schema, page, `${this.engine.name}: deadLetters.list`);
+    return lettersOf(await this.readAll(offset, limit));
   }
 
   async replay(filter: (letter: DeadLetter<Item>) => unknown = () => true): Promise<number> {
-    const { link } = this;
     option.callback(filter, `${this.engine.name}: deadLetters.replay's filter`);
-    const picked: Found<Item>[] = [];
-    for (const found of await this.find()) if (await filter(found.letter)) picked.push(found);
-
-    return this.inTurn(async () => {
-      const present = new Set(await this.ids());
-      const due = picked.filter(({ job }) => present.has(job.id!));
-      for (const page of pagesOf(due, this.settings.local.size)) {
-        const payload = payloadOf(page.map(({ job }) => job.data.record));
-        // In this order, so that a failure in between leaves a record in both places and not in neither.
-        await link.ask(() => link.queue.add(...jobOf(payload)));
-        await this.remove(page);
-      }
-      return due.length;
-    });
+    let replayed = 0;
+    for await (const page of this.read(0, -1)) {
+      const picked: Found<Item>[] = [];
+      for (const found of page) if (await filter(found.letter)) picked.push(found);
+      replayed += await this.exclusively(() => this.pushAgain(picked));
+    }
+    return replayed;
   }
 
-  clear(): Promise<DeadLetter<Item>[]> {
-    return this.inTurn(async () => {
-      const found = await this.find();
-      await this.remove(found);
-      return lettersOf(found);
+  async clear(page?: unknown): Promise<DeadLetter<Item>[]> {
+    const { limit } = readOptions({ limit: wholeNumber }, page, `${this.engine.name}: deadLetters.clear`);
+    return this.exclusively(async () => {
+      const removed: Found<Item>[][] = [];
+      for (const found of await this.readAll(0, limit)) removed.push(await this.store.remove(found));
+      return lettersOf(removed);
     });
   }
 
   /** Waits for Redis however long it takes: the records' job is held meanwhile. */
   async bury(entries: readonly LeasedEntry[]): Promise<void> {
     const { ledger, scope } = this.engine;
-    const queue = await this.link.deadQueue();
-    await queue.addBulk(
-      entries.map(({ letter, stored }) => ({
-        name: 'dead',
-        data: storedLetterOf(letter!, stored),
-        // Jobs with a priority are kept in a sorted set. From a list, each removal would scan all the others.
-        opts: { jobId: randomUUID(), priority: 1 },
-      })),
-    );
+    await this.store.add(entries.map(({ letter, stored }) => storedLetterOf(letter!, stored)));
     const { reason, error } = entries[0]!.letter!;
     const isHeard = this.sink || ledger.events.hears('record.dead') || scope.events.hearsByName('rejected');
     if (!isHeard) this.link.log(`${entries.length} dead-lettered as ${reason}`, error);
@@ -100,70 +97,83 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
       ledger.events.emit('record.dead', letter!);
     }
     if (this.settings.local.deadLetterLimit === Infinity) return;
-    this.eviction ??= this.inTurn(() => this.evict()).catch((fault) =>
+    this.eviction ??= this.exclusively(() => this.evict()).catch((fault) =>
       this.link.logOnce('could not evict dead letters', fault),
     );
     await this.eviction;
   }
 
-  /** One removal at a time, or two would find the same letters and each act on them. */
-  private inTurn<Result>(removal: () => Promise<Result>): Promise<Result> {
+  /** Runs one removal at a time, or two would find the same letters and each act on them. */
+  private exclusively<Result>(removal: () => Promise<Result>): Promise<Result> {
     const result = this.lastRemoval.then(removal);
     this.lastRemoval = result.then(ignore, ignore);
     return result;
   }
 
+  private async pushAgain(picked: readonly Found<Item>[]): Promise<number> {
+    const { link, store } = this;
+    const present = await store.present(picked);
+    const weighed = present.map((found) => ({ ...found, weight: this.weigh(found.letter.record) }));
+    for (const job of splitIntoJobs(weighed, this.settings.local)) {
+      const payload = payloadOf(job.map(({ stored }) => stored));
+      // In this order, so that a failure in between leaves a record in both places and not in neither.
+      await link.ask(() => link.queue.add(...jobOf(payload)));
+      await store.remove(job);
+    }
+    return present.length;
+  }
+
+  /** A record that cannot be weighed gets a job of its own. Its consumer reports the error, as a new dead letter. */
+  private weigh(record: unknown): number {
+    try {
+      return weightOf(record, this.settings.local, this.engine.name);
+    } catch {
+      return Infinity;
+    }
+  }
+
   private async evict(): Promise<void> {
     this.eviction = undefined;
     const { events } = this.engine.ledger;
-    const evicted = await this.find(this.settings.local.deadLetterLimit);
-    await this.remove(evicted);
-    for (const { letter } of evicted) events.emit('record.evicted', letter);
-    if (evicted.length === 0 || this.hasLoggedEviction || this.sink || events.hears('record.evicted')) return;
-    this.hasLoggedEviction = true;
-    this.link.log('the dead letters are at their limit, so the oldest are being forgotten');
+    for await (const page of this.read(0, -1 - this.settings.local.deadLetterLimit)) {
+      const evicted = await this.store.remove(page);
+      for (const { letter } of evicted) events.emit('record.evicted', letter);
+      if (evicted.length === 0 || this.hasLoggedEviction) continue;
+      if (this.sink || events.hears('record.evicted')) continue;
+      this.hasLoggedEviction = true;
+      this.link.log('the dead letters are at their limit, so the oldest are being forgotten');
+    }
   }
 
-  /** All but the newest `spared`, oldest first. */
-  private async ids(spared = 0): Promise<string[]> {
-    const { link } = this;
-    const ids = await link.ask(async () => (await link.deadQueue()).getRanges(['prioritized'], spared, -1));
-    return ids.reverse();
+  private async readAll(offset = 0, limit = Infinity): Promise<Found<Item>[][]> {
+    const pages: Found<Item>[][] = [];
+    if (limit === 0) return pages;
+    for await (const page of this.read(offset, limit === Infinity ? -1 : offset + limit - 1))
+      pages.push(page);
+    return pages;
   }
 
-  /** What this process cannot read is left out, and so is never removed. */
-  private async find(spared = 0): Promise<Found<Item>[]> {
-    const { link } = this;
-    const ids = await this.ids(spared);
-    const queue = await link.deadQueue();
-    const found: Found<Item>[] = [];
-    const faults: unknown[] = [];
-    for (const page of pagesOf(ids, PAGE)) {
-      const jobs = await link.ask(() => Promise.all(page.map((id) => queue.getJob(id))));
-      for (const job of jobs as (Job<StoredLetter> | undefined)[]) {
+  /** What this process cannot read is logged and left out, and so is never removed. */
+  private async *read(first: number, last: number): AsyncGenerator<Found<Item>[]> {
+    let unreadable = 0;
+    let firstError: unknown;
+    for await (const page of this.store.pages(first, last)) {
+      yield page.flatMap(({ id, json }) => {
         try {
-          if (job) found.push({ job, letter: readLetter(job.data, this.settings.codec) as DeadLetter<Item> });
+          const data = JSON.parse(json) as StoredLetter;
+          const letter = readLetter(data, this.settings.codec) as DeadLetter<Item>;
+          return { id, stored: data.record, letter };
         } catch (error) {
-          faults.push(error);
+          if (unreadable++ === 0) firstError = error;
+          return [];
         }
-      }
+      });
     }
-    if (faults.length > 0)
-      link.log(`cannot read ${faults.length} dead letters, which stay in Redis`, faults[0]);
-    return found;
-  }
-
-  private async remove(found: readonly Found<Item>[]): Promise<void> {
-    for (const page of pagesOf(found, PAGE)) {
-      await this.link.ask(() => Promise.all(page.map(({ job }) => job.remove())));
-    }
+    if (unreadable > 0)
+      this.link.log(`cannot read ${unreadable} dead letters, which stay in Redis`, firstError);
   }
 }
 
-function lettersOf<Item>(found: readonly Found<Item>[]): DeadLetter<Item>[] {
-  return found.map(({ letter }) => letter);
-}
-
-function* pagesOf<Value>(values: readonly Value[], size: number): Generator<Value[]> {
-  for (let start = 0; start < values.length; start += size) yield values.slice(start, start + size);
+function lettersOf<Item>(pages: readonly Found<Item>[][]): DeadLetter<Item>[] {
+  return pages.flat().map(({ letter }) => letter);
 }

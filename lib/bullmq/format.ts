@@ -6,6 +6,7 @@ import { OptionsError, type DeadLetter } from '../index.js';
 import { isRecord, show } from '../internal.js';
 import { copyOf, flawOf } from './json.js';
 import type { Codec } from './options.js';
+import { storedErrorOf, type StoredError } from './stored-error.js';
 
 const FORMAT = 1;
 
@@ -22,7 +23,7 @@ export interface Payload {
 /** The data of a dead letter's job. */
 export interface StoredLetter extends Pick<DeadLetter, 'record' | 'attempts' | 'reason' | 'uncertain'> {
   readonly v: typeof FORMAT;
-  readonly error: { name: string; message: string; stack?: string; code?: string | number };
+  readonly error: StoredError;
   readonly failedAt: number;
 }
 
@@ -97,15 +98,4 @@ export function readLetter(data: unknown, codec: Codec<unknown> | undefined): De
 function checkFormat(data: unknown): asserts data is Record<string, unknown> {
   const format = isRecord(data) ? data.v : undefined;
   if (format !== FORMAT) throw new Error(`its format is ${show(format)}, and this release reads ${FORMAT}`);
-}
-
-/** Only these fields, because a client's error may hold the request with its credentials. */
-function storedErrorOf(error: unknown): StoredLetter['error'] {
-  const { name, message, stack, code } = Object(error) as Record<string, unknown>;
-  return {
-    name: typeof name === 'string' ? name : 'Error',
-    message: typeof message === 'string' ? message : typeof error === 'string' ? error : show(error),
-    ...(typeof stack === 'string' && { stack }),
-    ...((typeof code === 'string' || typeof code === 'number') && { code }),
-  };
 }

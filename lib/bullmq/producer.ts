@@ -1,16 +1,29 @@
-import { ClosedError, option, OptionsError, QueueFullError } from '../index.js';
-import { BatchQueue, invalid, nextTurn, recordsOf, submission, type Entry } from '../internal.js';
+import { ClosedError, OptionsError, QueueFullError } from '../index.js';
+import { invalid, nextTurn } from '../internal.js';
 import { encode, jobOf, payloadOf } from './format.js';
+import { splitIntoJobs, weightOf } from './job-size.js';
 import type { Link, Owner } from './link.js';
 import { PushAllError } from './push-all-error.js';
 import type { DurableSettings } from './settings.js';
 
 /** How many records of a `pushAll` are on their way at once, unless one job holds more. */
 const WINDOW = 1000;
+/** Under `maxWeight`, the window also ends at the weight of this many full jobs. */
+const WINDOW_JOBS = 10;
+
+/** A record on its way to Redis, and the promise of its `push`. */
+interface Push {
+  readonly stored: unknown;
+  readonly weight: number;
+  readonly resolve: () => void;
+  readonly reject: (error: unknown) => void;
+}
 
 /** Commits the pushes of one turn of the event loop together, as few jobs. */
 export class Producer {
-  private readonly gathered: BatchQueue<unknown>;
+  private gathered: Push[] = [];
+  /** The weight of all records pushed so far. */
+  private pushedWeight = 0;
   private readonly commits = new Set<Promise<void>>();
   private turn: { cancel(): void } | undefined = undefined;
   /** Records in this process's memory. One that timed out counts until Redis answers, as the client still has it. */
@@ -21,12 +34,10 @@ export class Producer {
     private readonly owner: Owner,
     private readonly link: Link,
     private readonly settings: DurableSettings,
-  ) {
-    this.gathered = new BatchQueue({ size: settings.local.size, maxWeight: Infinity });
-  }
+  ) {}
 
   /** Throws for a record that is refused. The promise resolves when Redis has it. */
-  push(record: unknown): Promise<unknown> {
+  push(record: unknown): Promise<void> {
     const { name, scope } = this.owner;
     const { capacity, codec } = this.settings;
     this.checkOpen();
@@ -34,12 +45,12 @@ export class Producer {
       const message = `${name} is full, with a capacity of ${capacity} records that wait for Redis`;
       throw scope.refuse(name, new QueueFullError(message));
     }
-    this.checkWeight(record);
-    const entry = submission(encode(record, codec, name));
+    const weight = this.weigh(record);
+    const stored = encode(record, codec, name);
     this.held++;
-    this.gathered.add(entry);
+    this.pushedWeight += weight;
     this.turn ??= nextTurn(() => this.commitAll());
-    return entry.outcome!;
+    return new Promise((resolve, reject) => this.gathered.push({ stored, weight, resolve, reject }));
   }
 
   /** Stops at the first failure, and ends only when every record that it pushed has its answer. */
@@ -54,6 +65,7 @@ export class Producer {
     const unstored: unknown[] = [];
     const failures: unknown[] = [];
     let count = 0;
+    let flushedWeight = this.pushedWeight;
     const put = (record: unknown): void => {
       const fail = (error: unknown): void => {
         unstored.push(record);
@@ -70,7 +82,10 @@ export class Producer {
       for await (const record of source) {
         while (this.held >= capacity && (this.turn || this.commits.size > 0)) await this.flush();
         put(record);
-        if (++count % window === 0) await this.flush();
+        if (++count % window === 0 || this.pushedWeight - flushedWeight > WINDOW_JOBS * local.maxWeight) {
+          flushedWeight = this.pushedWeight;
+          await this.flush();
+        }
         if (failures.length > 0) break;
       }
     } catch (error) {
@@ -95,23 +110,24 @@ export class Producer {
   private commitAll(): void {
     this.turn?.cancel();
     this.turn = undefined;
-    this.gathered.flush();
-    for (let batch; (batch = this.gathered.takeReady());) {
-      const commit: Promise<void> = this.commit(batch.entries()).then(() => void this.commits.delete(commit));
+    const jobs = splitIntoJobs(this.gathered, this.settings.local);
+    this.gathered = [];
+    for (const pushes of jobs) {
+      const commit: Promise<void> = this.commit(pushes).then(() => void this.commits.delete(commit));
       this.commits.add(commit);
     }
   }
 
-  private async commit(entries: readonly Entry[]): Promise<void> {
-    const job = jobOf(payloadOf(recordsOf(entries)));
-    const release = (): void => void (this.held -= entries.length);
+  private async commit(pushes: readonly Push[]): Promise<void> {
+    const job = jobOf(payloadOf(pushes.map(({ stored }) => stored)));
+    const release = (): void => void (this.held -= pushes.length);
     let sent: Promise<unknown> | undefined;
     try {
       await this.link.ask(() => (sent = this.link.queue.add(...job).finally(release)));
-      for (const entry of entries) entry.resolve!(undefined);
+      for (const push of pushes) push.resolve();
     } catch (error) {
       if (!sent) release();
-      for (const entry of entries) entry.reject!(error);
+      for (const push of pushes) push.reject(error);
     }
   }
 
@@ -119,14 +135,14 @@ export class Producer {
     if (this.isClosed) throw new ClosedError(`${this.owner.name} is closed, and takes no more records`);
   }
 
-  private checkWeight(record: unknown): void {
-    const { weigh, maxWeight } = this.settings.local;
-    if (!weigh) return;
+  /** Throws for a record that no batch could hold. */
+  private weigh(record: unknown): number {
+    const { local } = this.settings;
     const { name } = this.owner;
-    const weight = option.number(0)(weigh(record), `${name}: buffer.weigh's result`);
-    if (weight <= maxWeight) return;
+    const weight = weightOf(record, local, name);
+    if (weight <= local.maxWeight) return weight;
     throw new OptionsError(
-      `${name}: the record weighs ${weight}, more than the buffer.maxWeight of ${maxWeight}`,
+      `${name}: the record weighs ${weight}, more than the buffer.maxWeight of ${local.maxWeight}`,
     );
   }
 }

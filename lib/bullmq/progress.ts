@@ -1,40 +1,45 @@
 import { Timer } from '../internal.js';
-import { readJobId } from './format.js';
 import type { LeasedEngine } from './leased-engine.js';
 import type { Link } from './link.js';
+import { PresentJobs } from './present-jobs.js';
+import { RecordCount } from './record-count.js';
+import { QueueScript } from './script.js';
 
 /** The pause between two looks at Redis starts short, for a queue that is nearly done, and doubles. */
 const FIRST_PAUSE = 2;
 const LONGEST_PAUSE = 250;
 
-/** Looks at how far all processes together have come. A delayed job is one that could not be read. */
+/** Delayed jobs are left out: they are the ones that no process could read. */
+const OPEN_JOBS = /* @__PURE__ */ new QueueScript<[], number>(
+  ['wait', 'active'],
+  `return redis.call('LLEN', wait) + redis.call('LLEN', active)`,
+);
+
+/** Asks Redis how far all processes together have come. */
 export class Progress {
+  private readonly records: RecordCount;
+
   constructor(
     private readonly engine: LeasedEngine,
     private readonly link: Link,
-  ) {}
-
-  async count(): Promise<number> {
-    const jobs = await this.jobsIn(['wait', 'active', 'delayed']);
-    return jobs.reduce((sum, { count }) => sum + count, 0);
+  ) {
+    this.records = new RecordCount(link);
   }
 
+  count(): Promise<number> {
+    return this.records.read();
+  }
+
+  /** Resolves when no job waits or runs. */
   emptied(): Promise<void> {
     const { link } = this;
-    return this.until(
-      async () => (await link.ask(() => link.queue.getJobCountByTypes('wait', 'active'))) === 0,
-    );
+    return this.until(async () => (await link.ask(() => OPEN_JOBS.run(link.queue))) === 0);
   }
 
-  async presentOnesEnded(): Promise<void> {
-    const origins = async (): Promise<string[]> =>
-      (await this.jobsIn(['wait', 'active'])).map((job) => job.origin);
-    const present = new Set(await origins());
-    await this.until(async () => !(await origins()).some((origin) => present.has(origin)));
-  }
-
-  private async jobsIn(states: ('wait' | 'active' | 'delayed')[]): Promise<ReturnType<typeof readJobId>[]> {
-    return (await this.link.ask(() => this.link.queue.getRanges(states, 0, -1))).map(readJobId);
+  /** Resolves when the jobs that wait or run now have ended. */
+  presentOnesEnded(): Promise<void> {
+    const present = new PresentJobs(this.link);
+    return this.until(() => present.haveEnded());
   }
 
   private async until(isDone: () => Promise<boolean>): Promise<void> {
