@@ -5,3 +5,4 @@ export { isRateLimitError, isServerError, isTransientError } from './transient.j
 export type { ErrorMatcher } from './matcher.js';
 export { diagnose } from './diagnose.js';
 export type { Diagnosis, FailureKind } from './diagnosis.js';
+export { rateLimitsOf, type RateLimit } from './rate-limits.js';

@@ -1,4 +1,11 @@
-// Date.parse will not do: it reads the third form as local time, and finds a date in "-3".
+// The ways in which a header says when.
+
+import { asAmount } from './http.js';
+
+/** As a wait this would be 31 years. As seconds since 1970 it is in 2001. */
+const EPOCH_SECONDS_FROM = 1e9;
+
+const RFC_3339 = /^\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-]\d\d:\d\d)$/i;
 
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
 
@@ -14,8 +21,19 @@ const FORMS = [
 
 type Fields = Record<'day' | 'month' | 'year' | 'time', string>;
 
-/** An HTTP date as milliseconds since 1970, or `undefined` if the text is not one. */
-export function parseHttpDate(text: string): number | undefined {
+/** The milliseconds until a time that is given as seconds from now, a time since 1970, or a date. 0 if it is past. */
+export function timeUntil(text: string | undefined): number | undefined {
+  if (!text) return undefined;
+  const amount = asAmount(text);
+  if (amount !== undefined && amount < EPOCH_SECONDS_FROM) return Math.round(amount * 1000);
+  const time =
+    amount === undefined ? parseDate(text) : amount * (amount < EPOCH_SECONDS_FROM * 1000 ? 1000 : 1);
+  return time === undefined || Number.isNaN(time) ? undefined : Math.max(0, Math.round(time - Date.now()));
+}
+
+/** Date.parse will not do for an HTTP date: it reads the third form as local time, and finds a date in "-3". */
+function parseDate(text: string): number | undefined {
+  if (RFC_3339.test(text)) return Date.parse(text);
   const lowerCase = text.toLowerCase();
   const fields = FORMS.map((form) => form.exec(lowerCase)?.groups as Fields | undefined).find(Boolean);
   if (!fields) return undefined;
