@@ -10,7 +10,8 @@ const TYPES = ['view', 'view', 'search', 'add-to-cart', 'checkout'];
 
 async function eventsFor(args: string[]): Promise<IncomingEvent[]> {
   const [file] = args;
-  if (args.length > 1 || file?.startsWith('-')) throw new Error('Usage: npm start [-- events.ndjson]');
+  if (args.length > 1 || file?.startsWith('-'))
+    throw new Error('Usage: npm start [-- events.ndjson or events.json]');
   // npm runs scripts in the package's folder, and keeps the user's in INIT_CWD.
   if (file !== undefined) return readEventFile(resolve(process.env.INIT_CWD ?? '.', file));
 

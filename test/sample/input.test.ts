@@ -62,3 +62,46 @@ describe("the sample's file of events", () => {
     await expect(read('\n\n')).rejects.toThrow(`${path} holds no events`);
   });
 });
+
+describe("the sample's file with one array of events", () => {
+  const events = [
+    { id: 'café "], {\\', tags: [[], {}] },
+    { id: 2, type: 'view' },
+  ];
+  const indented = JSON.stringify(events, null, 2);
+  const problemsIn = (content) => read(content).catch((error) => error.message.split('\n').slice(1));
+
+  it.each([
+    ['on one line', JSON.stringify(events)],
+    ['indented', `\n${indented}\n`],
+    ['with a byte-order mark and CRLF', `\ufeff${indented.replaceAll('\n', '\r\n')}`],
+    ['in UTF-16', Buffer.from(`\ufeff${indented}`, 'utf16le')],
+    ['with a comma after its last event', indented.replace(/\n]$/, ',\n]')],
+  ])('is read %s', async (_, content) => {
+    expect(await read(content)).toEqual(events);
+  });
+
+  it('is refused with the line, the number and the fault of each bad event', async () => {
+    const text = '[\n{"id":1}, 7,\n{\n"type":"view"\n},\n{"id":"1"},\n{"id":5} {"id":6}\n]';
+    expect(await problemsIn(text)).toEqual([
+      '  line 2, event 2: an event must be one JSON object, such as {"id": "order-1"}',
+      '  line 3, event 3: "id" is missing',
+      '  line 6, event 4: the id "1" is also on line 2, event 1',
+      expect.stringMatching(/^ {2}line 7, event 5: not one whole JSON object/),
+    ]);
+  });
+
+  it.each([
+    ['[{"id":1},\n{"id":2}', 'the array has no closing "]": is the file cut short?'],
+    ['[{"id":1},\n{"id":2,\n"ty', 'line 2: the event that starts here is never closed'],
+    ['// exported\n[\n{"id":1}]', 'line 1: text comes before the array on line 2: remove it'],
+    ['[{"id":1}]\n[{"id":2}]', 'line 2: more text follows the array, which ended on line 1'],
+    [Buffer.from('[\n{"id":"caf\xe9"}\n]', 'latin1'), 'line 2: not UTF-8: save the file as UTF-8'],
+  ])('is refused if the array itself is broken: %j', async (content, problem) => {
+    expect(await problemsIn(content)).toEqual([`  ${problem}`]);
+  });
+
+  it('is refused if the array is empty', async () => {
+    await expect(read('[ ]')).rejects.toThrow(`${path} holds no events`);
+  });
+});
