@@ -49,6 +49,14 @@ export function useRedis(options?: RedisOptions) {
       world.afterwards(async () => client.disconnect());
       return client;
     },
+    /** How many bytes Redis sends to all its clients while `action` runs. */
+    async bytesReadDuring(action: () => Promise<unknown>) {
+      const admin = world.client();
+      const sent = async () => Number(/total_net_output_bytes:(\d+)/.exec(await admin.info('stats'))![1]);
+      const before = await sent();
+      await action();
+      return (await sent()) - before;
+    },
     afterwards: (cleanUp: () => Promise<unknown>) => opened.unshift(cleanUp),
   };
   beforeAll(async () => void (world.redis = await startRedis(options)));
