@@ -8,36 +8,27 @@ import {
   type NestInterceptor,
   type Type,
 } from '@nestjs/common';
-import {
-  BaseExceptionFilter,
-  MetadataScanner,
-  type ApplicationConfig,
-  type HttpAdapterHost,
-  type ModulesContainer,
-} from '@nestjs/core';
+import { BaseExceptionFilter, type HttpAdapterHost, type ModulesContainer } from '@nestjs/core';
 import { catchError, type Observable } from 'rxjs';
-import { classOf } from './container.js';
+import {
+  addFirstEnhancers,
+  isEventHandler,
+  messageClassesOf,
+  provideInterceptor,
+  type ApplicationConfig,
+} from './nest-internals.js';
 import { PUBLIC_ERRORS, publicFailureOf } from './public-failure.js';
 import { graphqlError, httpError, rpcError, wsError } from './transport-errors.js';
-
-// The metadata of packages that may not be installed.
-const IS_GATEWAY = 'websockets:is_gateway';
-const HANDLER_TYPE = 'microservices:handler_type';
-const EVENT_HANDLER = 2;
 
 /** Makes uncaught timeouts and refusals reach callers, and the application's filters, in the transport's own form. */
 export function mapErrors(modules: ModulesContainer, config: ApplicationConfig, http: HttpAdapterHost): void {
   const mapper = new ErrorMapper();
-  // Added before the application's own, so it is outermost and they still see our errors as they are.
-  config.addGlobalInterceptor(mapper);
-  // Likewise first, which for a filter means that it is asked last.
-  config.addGlobalFilter(new LastFilter(http));
+  // The mapper is outermost, so the application's own interceptors still see our errors as they are.
+  addFirstEnhancers(config, mapper, new LastFilter(http));
 
   for (const module of modules.values()) {
-    const gateways = [...module.providers.values()].map(classOf).filter(isGateway);
-    const consumers = [...module.controllers.values()].map(classOf).filter(hasMessageHandlers);
-    const types = [...gateways, ...consumers] as Type[];
-    if (types.length > 0) module.addInjectable({ provide: MapperSlot, useValue: mapper }, 'interceptor');
+    const types = messageClassesOf(module);
+    if (types.length > 0) provideInterceptor(module, MapperSlot, mapper);
     types.forEach(addSlot);
   }
 }
@@ -64,7 +55,7 @@ class ErrorMapper implements NestInterceptor {
         return wsError(failure, error);
       case 'rpc':
         // An event has no caller to tell, and Nest would not log an RpcException.
-        if (Reflect.getMetadata(HANDLER_TYPE, context.getHandler()) === EVENT_HANDLER) return error;
+        if (isEventHandler(context.getHandler())) return error;
         return rpcError(failure, error, context);
       default:
         return error;
@@ -106,15 +97,4 @@ const slotted = /* @__PURE__ */ new WeakSet<Type>();
 function addSlot(type: Type): void {
   if (!slotted.has(type)) UseInterceptors(MapperSlot)(type);
   slotted.add(type);
-}
-
-function isGateway(type: Type | undefined): boolean {
-  return type !== undefined && Reflect.hasMetadata(IS_GATEWAY, type);
-}
-
-function hasMessageHandlers(type: Type | undefined): boolean {
-  const prototype = (type?.prototype ?? {}) as Record<string, object>;
-  return new MetadataScanner()
-    .getAllMethodNames(prototype)
-    .some((name) => Reflect.hasMetadata(HANDLER_TYPE, prototype[name]!));
 }

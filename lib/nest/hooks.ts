@@ -1,39 +1,50 @@
 import { Inject, Module } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import type { Scope } from '../internal.js';
-import { checkProviders } from './binding.js';
-import { subscribeListeners } from './on-retry-event.js';
+import type { Application } from './application.js';
+import { Mistakes } from './mistakes.js';
+import { setDistance, unsupportedNest } from './nest-internals.js';
 import type { Shutdown } from './shutdown.js';
+import { startProviders } from './start-providers.js';
 
-/** Hears each of Nest's hooks twice: before every other module, and after. */
+/** Hears each of Nest's hooks twice, through two modules: before every other module, and after. */
 export class Lifecycle {
-  private hasStarted = false;
   private hasDrained = false;
 
   constructor(
     private readonly modules: ModulesContainer,
-    private readonly scope: Scope,
+    private readonly application: Application,
     private readonly shutdown: Shutdown,
   ) {
-    // Nest runs hooks in order of this distance. At shutdown, Nest 10 starts from the far end and later ones from the near.
-    for (const module of modules.values()) {
-      if (module.metatype === NearHooksModule) module.distance = -1;
-      if (module.metatype === FarHooksModule) module.distance = Infinity;
-    }
+    // At shutdown Nest 10 starts with the farthest module, and later versions with the nearest.
+    setDistance(modules, NearHooksModule, -1);
+    setDistance(modules, FarHooksModule, Infinity);
   }
 
-  init(): void {
-    if (this.hasStarted) return;
-    checkProviders(this.modules, this.scope);
-    subscribeListeners(this.modules, this.scope);
-    this.hasStarted = true;
+  /** Before any other `onModuleInit`: checks every decorated method, and subscribes the listeners. */
+  beforeInit(): void {
+    const { application } = this;
+    if (application.hasStarted) return;
+    const mistakes = new Mistakes();
+    startProviders(this.modules, application.scope, mistakes);
+    mistakes.throwIfAny();
+    application.hasStarted = true;
+  }
+
+  /** The near module is imported first, so it only comes last if Nest still orders its hooks by distance. */
+  afterInit(): void {
+    if (this.application.hasStarted) return;
+    throw unsupportedNest('it does not order lifecycle hooks by Module.distance');
+  }
+
+  afterBootstrap(): void {
+    this.application.options.warnOfUnusedResistors();
   }
 
   destroy(): Promise<void> {
     return this.shutdown.begin();
   }
 
-  /** First while the application's connections are open, and again for what its own hooks have pushed. */
+  /** Runs first while the application's connections are open, and again for what its own hooks have pushed. */
   shutDown(): Promise<void> {
     if (this.hasDrained) return this.shutdown.end();
     this.hasDrained = true;
@@ -41,12 +52,8 @@ export class Lifecycle {
   }
 }
 
-class Hooks {
-  constructor(@Inject(Lifecycle) private readonly lifecycle: Lifecycle) {}
-
-  onModuleInit(): void {
-    this.lifecycle.init();
-  }
+abstract class ShutdownHooks {
+  constructor(@Inject(Lifecycle) protected readonly lifecycle: Lifecycle) {}
 
   onModuleDestroy(): Promise<void> {
     return this.lifecycle.destroy();
@@ -57,8 +64,20 @@ class Hooks {
   }
 }
 
-@Module({ providers: [Hooks] })
-export class NearHooksModule {}
+@Module({})
+export class FarHooksModule extends ShutdownHooks {
+  onModuleInit(): void {
+    this.lifecycle.beforeInit();
+  }
+}
 
-@Module({ providers: [Hooks] })
-export class FarHooksModule {}
+@Module({})
+export class NearHooksModule extends ShutdownHooks {
+  onModuleInit(): void {
+    this.lifecycle.afterInit();
+  }
+
+  onApplicationBootstrap(): void {
+    this.lifecycle.afterBootstrap();
+  }
+}

@@ -2,6 +2,9 @@ export * from '../index.js';
 
 export { OnRetryEvent } from './on-retry-event.js';
 export type {
+  RetryFeatureAsyncOptions,
+  RetryFeatureOptions,
+  RetryFeatureOptionsFactory,
   RetryModuleAsyncOptions,
   RetryModuleOptions,
   RetryModuleRootOptions,

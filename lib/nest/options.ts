@@ -1,16 +1,6 @@
 import type { FactoryProvider, ModuleMetadata, Provider, Type } from '@nestjs/common';
 import { option, OptionsError, type Duration, type ResistorOptions, type ScopeOptions } from '../index.js';
-import {
-  invalid,
-  isRecord,
-  readOptions,
-  readResistorOptions,
-  SCOPE_SCHEMA,
-  type ResistorLayer,
-  type Schema,
-  type ScopeSettings,
-} from '../internal.js';
-import { RETRY_MODULE_OPTIONS } from './tokens.js';
+import { readOptions } from '../internal.js';
 
 /** The options of an application. */
 export interface RetryModuleOptions extends ScopeOptions {
@@ -50,69 +40,55 @@ export interface RetryModuleAsyncOptions extends Pick<RetryModuleRootOptions, 'i
   useExisting?: Type<RetryOptionsFactory> | string | symbol | undefined;
 }
 
-/** The module's options, once checked. */
-export interface ModuleSettings extends ScopeSettings {
-  resistors: ReadonlyMap<string, ResistorLayer>;
-  shutdownTimeout: number;
-  mapErrors: boolean;
+/** What `RetryModule.forFeature` takes. The root's entry of the same name wins, field by field. */
+export type RetryFeatureOptions = Pick<RetryModuleOptions, 'policies' | 'resistors'>;
+
+/** A class that makes a feature's options, for `useClass` and `useExisting`. */
+export interface RetryFeatureOptionsFactory {
+  /** Called once, while the application boots. */
+  createRetryOptions(): RetryFeatureOptions | Promise<RetryFeatureOptions>;
 }
 
-export function readSettings(options: unknown): ModuleSettings {
-  const schema: Schema<ModuleSettings> = {
-    ...SCOPE_SCHEMA,
-    resistors: readResistors,
-    shutdownTimeout: option.duration,
-    mapErrors: option.boolean,
-  };
-  // A factory that forgets to return would otherwise leave every option unset.
-  if (!isRecord(options)) throw invalid('RetryModule: options', 'an object', options);
-  if (options.isGlobal !== undefined) {
-    throw new OptionsError(
-      'RetryModule: isGlobal is needed before the options are made: put it beside useFactory',
-    );
-  }
-  const defaults = { resistors: new Map(), shutdownTimeout: 20_000, mapErrors: true };
-  return { ...defaults, ...readOptions(schema, options, 'RetryModule:') };
+/** What `RetryModule.forFeatureAsync` takes: one of `useFactory`, `useClass` and `useExisting`. */
+export interface RetryFeatureAsyncOptions extends Pick<RetryModuleAsyncOptions, 'imports' | 'inject'> {
+  /** Makes the options. */
+  useFactory?: FactoryProvider<RetryFeatureOptions>['useFactory'];
+  /** A class to build, which makes the options. */
+  useClass?: Type<RetryFeatureOptionsFactory>;
+  /** A provider of another module, which makes the options. */
+  useExisting?: Type<RetryFeatureOptionsFactory> | string | symbol | undefined;
 }
 
-function readResistors(value: unknown, path: string): ModuleSettings['resistors'] {
-  if (!isRecord(value)) throw invalid(path, 'an object of options by name', value);
-  return new Map(
-    Object.entries(value).map(([name, options]) => [name, readResistorOptions(options, `${path}.${name}`)]),
-  );
-}
-
-/** The providers that make the options for `forRootAsync`. */
-export function asyncProviders(options: RetryModuleAsyncOptions): Provider[] {
+/** The providers that make the options under `token`, for the method of RetryModule that is named. */
+export function asyncProviders(
+  method: 'forRootAsync' | 'forFeatureAsync',
+  token: symbol,
+  options: RetryModuleAsyncOptions,
+): Provider[] {
+  const path = `RetryModule.${method}`;
   const asGiven = (value: unknown): unknown => value;
   const schema = {
-    isGlobal: asGiven,
+    ...(method === 'forRootAsync' && { isGlobal: asGiven }),
     imports: asGiven,
     inject: asGiven,
     useFactory: option.callback,
     useClass: option.callback,
     useExisting: asGiven,
   };
-  const given = readOptions(schema, options, 'RetryModule.forRootAsync:');
+  const given = readOptions<Record<string, unknown>>(schema, options, `${path}:`);
   if ([given.useFactory, given.useClass, given.useExisting].filter(Boolean).length !== 1) {
-    throw new OptionsError(
-      'RetryModule.forRootAsync needs exactly one of useFactory, useClass and useExisting',
-    );
+    throw new OptionsError(`${path} needs exactly one of useFactory, useClass and useExisting`);
   }
 
   const { inject = [], useFactory, useClass, useExisting } = options;
-  if (useFactory) return [{ provide: RETRY_MODULE_OPTIONS, inject, useFactory }];
+  if (useFactory) return [{ provide: token, inject, useFactory }];
   const fromFactory = {
-    provide: RETRY_MODULE_OPTIONS,
+    provide: token,
     inject: [useClass ?? useExisting!],
-    useFactory: askFactory,
+    useFactory(factory: RetryOptionsFactory): unknown {
+      if (typeof factory.createRetryOptions === 'function') return factory.createRetryOptions();
+      throw new OptionsError(`${path}: useClass or useExisting needs a createRetryOptions method`);
+    },
   };
   return useClass ? [useClass, fromFactory] : [fromFactory];
-}
-
-function askFactory(factory: RetryOptionsFactory): unknown {
-  if (typeof factory.createRetryOptions === 'function') return factory.createRetryOptions();
-  throw new OptionsError(
-    'RetryModule.forRootAsync: useClass or useExisting needs a createRetryOptions method',
-  );
 }

@@ -11,10 +11,10 @@ import {
   type ResistorAnalytics,
   type ResistorOptions,
 } from '../index.js';
-import { adoptResistor, createResistorIn, invalid, Scope, show, suggest } from '../internal.js';
-import type { ModuleSettings } from './options.js';
+import { adoptResistor, createResistorIn, invalid, show, suggest } from '../internal.js';
+import type { Application } from './application.js';
 import { Shutdown } from './shutdown.js';
-import { SCOPE, SETTINGS } from './tokens.js';
+import { APPLICATION } from './tokens.js';
 
 /** What `ResistorService.add` takes: a `Resistor`, a `DurableResistor`, or a queue of your own. */
 export interface ManagedResistor {
@@ -33,8 +33,8 @@ export class ResistorService {
 
   /** @internal */
   constructor(
-    @Inject(SCOPE) private readonly scope: Scope,
-    @Inject(SETTINGS) private readonly settings: ModuleSettings,
+    @Inject(APPLICATION) private readonly application: Application,
+    // Shutdown is made from the options, so they are there before any Resistor is.
     @Inject(Shutdown) private readonly shutdown: Shutdown,
   ) {}
 
@@ -58,8 +58,9 @@ export class ResistorService {
   ): Resistor<Item>;
   create(name: string, worker: unknown, options?: unknown): Resistor {
     this.checkFree(name, 'create');
-    const base = this.settings.resistors.get(name);
-    const resistor = createResistorIn<unknown, void>(this.scope, name, worker as never, options, base);
+    const { scope } = this.application;
+    const base = this.application.options.takeResistorOptions(name);
+    const resistor = createResistorIn<unknown, void>(scope, name, worker as never, options, base);
     return this.keep(name, resistor);
   }
 
@@ -70,12 +71,13 @@ export class ResistorService {
     if (!methods.every((method) => typeof resistor?.[method] === 'function')) {
       throw invalid(`ResistorService.add: ${show(name)}`, 'an object with flush and close', resistor);
     }
-    if (this.settings.resistors.has(name)) {
+    const { scope, options } = this.application;
+    if (options.takeResistorOptions(name)) {
       throw new OptionsError(
         `RetryModule: resistors.${name} cannot apply to a Resistor that is already made: use create, or remove them`,
       );
     }
-    adoptResistor(resistor, this.scope, name, this.booted);
+    adoptResistor(resistor, scope, name, this.booted);
     return this.keep(name, resistor);
   }
 

@@ -1,8 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Observable } from 'rxjs';
 import type { Listenable, Listener, ResilienceEvent, ResilienceEvents } from '../index.js';
-import { Scope } from '../internal.js';
-import { SCOPE } from './tokens.js';
+import type { Application } from './application.js';
+import { APPLICATION } from './tokens.js';
 
 /** The events of the application's decorators, Resistors and `RetryService`. */
 @Injectable()
@@ -13,7 +13,7 @@ export class RetryEvents implements Listenable<ResilienceEvents> {
   private readonly source: Listenable<ResilienceEvents>;
 
   /** @internal */
-  constructor(@Inject(SCOPE) scope: Scope) {
+  constructor(@Inject(APPLICATION) { scope }: Application) {
     this.source = scope.events;
     this.events$ = new Observable((subscriber) => scope.events.onEvery((event) => subscriber.next(event)));
   }

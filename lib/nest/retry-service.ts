@@ -1,3 +1,4 @@
+import { isPromise } from 'node:util/types';
 import { Inject, Injectable } from '@nestjs/common';
 import {
   option,
@@ -12,8 +13,21 @@ import {
   type Snapshot,
   type Waitable,
 } from '../index.js';
-import { abortSignal, createFetchIn, readOptions, retryIn, Scope, show, wrapIn } from '../internal.js';
-import { SCOPE } from './tokens.js';
+import {
+  abortSignal,
+  createFetchIn,
+  readOptions,
+  retryIn,
+  show,
+  wrapIn,
+  bindScope,
+  checkClass,
+  invalid,
+  type Scope,
+} from '../internal.js';
+import type { Application } from './application.js';
+import { isDecorated } from './binding.js';
+import { APPLICATION } from './tokens.js';
 
 /** Options of `RetryService.run`. */
 export interface RunOptions {
@@ -26,8 +40,12 @@ export interface RunOptions {
 /** The functions of the core, with the application's options, state and events. */
 @Injectable()
 export class RetryService {
+  private readonly scope: Scope;
+
   /** @internal */
-  constructor(@Inject(SCOPE) private readonly scope: Scope) {}
+  constructor(@Inject(APPLICATION) application: Application) {
+    this.scope = application.scope;
+  }
 
   /** Calls `fn` until it succeeds, with growing waits, and rejects with its last failure. */
   retry<Result>(
@@ -63,6 +81,19 @@ export class RetryService {
 
     const attempt = async (signal?: AbortSignal): Promise<Result> => fn({ signal: signal! });
     return wrapIn(this.scope, attempt, [Signal(0), UsePolicy(policy)], name)(signal);
+  }
+
+  /**
+   * Gives an object that was made with `new` the application's options, state and events, and returns it. Call it
+   * before the object's first decorated call. A wrong option on one of its methods throws.
+   */
+  bind<Instance extends object>(instance: Instance): Instance {
+    if (typeof instance !== 'object' || instance === null || isPromise(instance)) {
+      throw invalid('RetryService.bind: the argument', 'an instance of a class', instance);
+    }
+    if (this.scope.isSettled && isDecorated(instance)) checkClass(this.scope, instance.constructor);
+    bindScope(instance, this.scope);
+    return instance;
   }
 
   /** The application's circuits, queues and Resistors, as plain data. */

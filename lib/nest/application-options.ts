@@ -1,0 +1,147 @@
+import { setImmediate } from 'node:timers/promises';
+import type { ModulesContainer } from '@nestjs/core';
+import { OptionsError } from '../index.js';
+import { mergeOptions, show, type ResistorLayer, type Scope, type ScopeSettings } from '../internal.js';
+import { FeatureEntries } from './feature-entries.js';
+import { Mistakes } from './mistakes.js';
+import { classOfModule, dependsOn, importerOf, providersOf, type NestModule } from './nest-internals.js';
+import { readFeatureSettings, readRootSettings, type ModuleSettings } from './settings.js';
+import { FEATURE, SETTINGS, type FeatureClass } from './tokens.js';
+
+type Sections = NonNullable<ScopeSettings['defaults']>;
+function mergeSections(under: Sections, over: Sections): Sections {
+  return new Map([
+    ...under,
+    ...[...over].map(([n, o]) => [n, mergeOptions<object>(under.get(n), o)] as const),
+  ]);
+}
+
+/** Gathers the options of the root and of every feature, and gives them to the scope. */
+export class ApplicationOptions {
+  private readonly mistakes = new Mistakes();
+  private readonly featurePolicies = new FeatureEntries<Sections>('policies');
+  private readonly featureResistors = new FeatureEntries<ResistorLayer>('resistors');
+  private readonly added = new Set<FeatureClass>();
+  /** The features of `forFeatureAsync` whose options have not come yet. */
+  private readonly awaited = new Map<FeatureClass, NestModule>();
+  private onAllAdded: (() => void) | undefined = undefined;
+  private root: { given: unknown; settings: ModuleSettings } | undefined = undefined;
+  private isComplete = false;
+  private readonly resistorsInUse = new Set<string>();
+
+  /** `checkProviders` adds the decorators' mistakes to those of the options, when the boot is about to fail. */
+  constructor(
+    private readonly scope: Scope,
+    private readonly modules: ModulesContainer,
+    private readonly checkProviders: (mistakes: Mistakes) => void,
+  ) {}
+
+  /** Applies the options that need no waiting, so that they hold from the first call. */
+  start(root: object | undefined): void {
+    for (const module of this.modules.values()) {
+      const feature = classOfModule(module) as Partial<FeatureClass>;
+      if (!isFeature(feature)) continue;
+      const { known } = feature[FEATURE];
+      if (known) this.addFeature(feature, known);
+      else this.awaited.set(feature, module);
+    }
+    if (root) this.apply(root);
+  }
+
+  /** Applies the root's options, once those of every feature have come. */
+  async complete(root: unknown): Promise<ModuleSettings> {
+    if (this.awaited.size > 0) await this.allFeatures();
+    if (!this.isComplete || root !== this.root?.given) this.apply(root);
+    return this.root!.settings;
+  }
+
+  /** Takes the options of a feature. One that is loaded lazily joins the running application. */
+  addFeature(feature: FeatureClass, options: unknown): void {
+    if (this.added.has(feature)) return;
+    const mistakes = this.isComplete ? new Mistakes() : this.mistakes;
+    const origin = this.originOf(feature);
+    const settings = readFeatureSettings(options, `${origin}:`, mistakes);
+    if (this.isComplete) mistakes.throwIfAny();
+    const policies = this.featurePolicies.add(origin, options, settings.policies, mistakes);
+    const resistors = this.featureResistors.add(origin, options, settings.resistors, mistakes);
+    if (this.isComplete) this.join(origin, policies, [...resistors.keys()], mistakes);
+
+    this.added.add(feature);
+    if (this.awaited.delete(feature) && this.awaited.size === 0) this.onAllAdded?.();
+  }
+
+  /** The entry of `resistors` for a Resistor that is being made. */
+  takeResistorOptions(name: string): ResistorLayer | undefined {
+    this.resistorsInUse.add(name);
+    return this.resistors().get(name);
+  }
+
+  warnOfUnusedResistors(): void {
+    for (const name of this.resistors().keys()) {
+      if (this.resistorsInUse.has(name)) continue;
+      const fix = `call ResistorService.create(${show(name)}, worker), or remove the entry`;
+      this.scope.log(
+        `resistors.${name} has no effect, because the boot made no Resistor of that name: ${fix}`,
+      );
+    }
+  }
+
+  private resistors(): Map<string, ResistorLayer> {
+    return this.featureResistors.under(this.root?.settings.resistors, mergeOptions<ResistorLayer>);
+  }
+
+  private apply(given: unknown): void {
+    const settings = readRootSettings(given, this.mistakes);
+    this.root = { given, settings };
+    this.isComplete = this.awaited.size === 0;
+    const policies = this.featurePolicies.under(settings.policies, mergeSections);
+    this.scope.configure({ ...settings, policies });
+    Object.assign(this.scope.configuration, { provisional: !this.isComplete });
+    if (this.mistakes.isEmpty) return;
+
+    if (this.isComplete && !this.mistakes.lacksSharedOptions) this.checkProviders(this.mistakes);
+    this.mistakes.throwIfAny();
+  }
+
+  private join(
+    origin: string,
+    policies: Map<string, Sections>,
+    resistors: string[],
+    mistakes: Mistakes,
+  ): void {
+    for (const name of resistors.filter((name) => this.resistorsInUse.has(name))) {
+      const problem = `resistors.${name} comes after the Resistor was made`;
+      mistakes.add(new OptionsError(`${origin}: ${problem}: use forFeature, or move the entry to the root`));
+    }
+    mistakes.throwIfAny();
+    for (const [name, sections] of policies) {
+      const all = this.scope.configuration.settings.policies as Map<string, Sections>;
+      all.set(name, mergeSections(sections, all.get(name) ?? new Map()));
+    }
+  }
+
+  /** Nest does not know of this wait, so it cannot report a feature that itself waits for the options. */
+  private async allFeatures(): Promise<void> {
+    const allAdded = new Promise<void>((resolve) => (this.onAllAdded = resolve));
+    // By the next turn of the event loop, Nest has looked up the dependencies of every provider.
+    await Promise.race([allAdded, setImmediate()]);
+    const [settings] = providersOf(this.modules, SETTINGS);
+    for (const [feature, module] of this.awaited) {
+      if (!dependsOn(module, settings!)) continue;
+      throw new OptionsError(
+        `${this.originOf(feature)}: its options depend on ResistorService, which waits for those options: ` +
+          'make them from providers that do not inject it',
+      );
+    }
+    await allAdded;
+  }
+
+  private originOf(feature: FeatureClass): string {
+    const method = feature[FEATURE].known ? 'forFeature' : 'forFeatureAsync';
+    return `RetryModule.${method} in ${importerOf(feature, this.modules) ?? 'a module'}`;
+  }
+}
+
+function isFeature(type: Partial<FeatureClass>): type is FeatureClass {
+  return FEATURE in type;
+}

@@ -1,0 +1,31 @@
+import type { ModulesContainer } from '@nestjs/core';
+import { Scope } from '../internal.js';
+import type { ApplicationOptions } from './application-options.js';
+import { instanceOf, providersOf } from './nest-internals.js';
+import { APPLICATION } from './tokens.js';
+
+/**
+ * What one Nest application has of ours. The parts are fields, and not providers of their own, because
+ * @nestjs/observe wraps each provider in a proxy that would trace every call of their methods.
+ */
+export interface Application {
+  readonly scope: Scope;
+  readonly options: ApplicationOptions;
+  /** Whether the providers have been checked, and their `@OnRetryEvent` methods subscribed. */
+  hasStarted: boolean;
+}
+
+/** With no RetryModule, a testing module's `useMocker` answers for the token with something else. */
+export function isApplication(value: unknown): value is Application {
+  return (value as Partial<Application> | null | undefined)?.scope instanceof Scope;
+}
+
+/** Whether `forRoot` or `forRootAsync` is among the modules. */
+export function hasRootModule(modules: ModulesContainer): boolean {
+  return providersOf(modules, APPLICATION).length > 0;
+}
+
+/** The application of these modules, if it is built yet. */
+export function applicationIn(modules: ModulesContainer): Application | undefined {
+  return providersOf(modules, APPLICATION).map(instanceOf).find(isApplication);
+}
