@@ -1,9 +1,9 @@
+import type { Store } from './core/scope/store.js';
 import type { Listenable } from './core/support/emitter.js';
 import type { ResilienceEvents } from './core/scope/events.js';
 import { defaultScope } from './core/scope/scope.js';
 import { SCOPE_SCHEMA } from './core/scope/settings.js';
 import type { Snapshot } from './core/scope/snapshot.js';
-import type { Store } from './core/queue/store.js';
 import { setDefaultLogger, type FailureLogger } from './logger.js';
 import { readOptions } from './options/schema.js';
 import type { StackSections } from './policies/sections.js';
@@ -24,6 +24,11 @@ export interface ScopeOptions {
   store?: Store | undefined;
   /** Makes every retry wait zero, for tests. */
   skipDelays?: boolean | string | undefined;
+  /**
+   * Makes a decorated call or a `createFetch` request inside a decorated method abort with that method, and inherit
+   * its time limit and priority. It uses AsyncLocalStorage. Default: false.
+   */
+  propagate?: boolean | string | undefined;
   /** Where failures go that have no caller to reject, or `false` for nowhere. Default: the console. */
   logger?: FailureLogger | false;
 }
@@ -36,6 +41,14 @@ export function configure(options?: ScopeOptions): void {
   const settings = readOptions(SCOPE_SCHEMA, options, 'configure:');
   defaultScope.configure(settings);
   setDefaultLogger(settings.logger);
+}
+
+/**
+ * Lays new options over a policy that was named in `configure`, at once. Queued calls, usage and the state of
+ * circuits are kept. Wrong options throw, and change nothing.
+ */
+export function updatePolicy(name: string, sections: PolicySections): void {
+  defaultScope.updatePolicy(name, sections);
 }
 
 /** The events of everything that no Nest application has made. */

@@ -22,7 +22,8 @@ export type { DelayOptions, DelayProgress, WaitOptions } from './time/wait.js';
 
 export * from './classify/public.js';
 
-export type { Call } from './core/call/call.js';
+export type { Call, ChildCall } from './core/call/call.js';
+export { currentSignal, withoutContext } from './core/call/context.js';
 export { controls, type Controls } from './core/method/controls.js';
 export {
   definePolicy,
@@ -37,7 +38,7 @@ export { Signal } from './core/method/signal.js';
 export { wrap } from './core/method/wrap.js';
 export type { PolicyState } from './core/policy/keyed-state.js';
 export type { Key, KeyFunction, Next, Policy } from './core/policy/policy.js';
-export type { PolicyDefinition } from './core/scope/sections.js';
+export type { PolicyDefinition } from './core/policy/definition.js';
 export type {
   CircuitSnapshot,
   CircuitState,
@@ -46,7 +47,7 @@ export type {
   Snapshot,
 } from './core/scope/snapshot.js';
 export type { Site } from './core/policy/site.js';
-export type { Store } from './core/queue/store.js';
+export type { Store } from './core/scope/store.js';
 
 export { Backoff, type BackoffOptions } from './backoff/backoff.js';
 export type { RetryContext } from './backoff/options.js';
@@ -83,10 +84,18 @@ export { Retry } from './policies/retry/retry.js';
 export { retrySync, type RetrySyncOptions } from './policies/retry/retry-sync.js';
 export * from './policies/throttle/public.js';
 export { Timeout, type TimeoutOptions } from './policies/timeout/timeout.js';
+export { withContext, type ContextOptions } from './policies/timeout/with-context.js';
 export { UsePolicy } from './policies/use-policy.js';
 
 export * from './fetch/public.js';
 
-export { configure, events, snapshot, type PolicySections, type ScopeOptions } from './configure.js';
+export {
+  configure,
+  events,
+  snapshot,
+  updatePolicy,
+  type PolicySections,
+  type ScopeOptions,
+} from './configure.js';
 
 export * from './resistor/public.js';

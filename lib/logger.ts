@@ -4,6 +4,8 @@ import { runHook } from './options/callbacks.js';
 export interface FailureLogger {
   /** Writes one line. */
   error(message: string): unknown;
+  /** Writes one warning. Without it, a warning about a mistake goes to `error`. */
+  warn?(message: string): unknown;
 }
 
 let configured: FailureLogger | false | undefined;
@@ -14,6 +16,8 @@ export const defaultLogger: FailureLogger = {
     configured === undefined
       ? console.error(`[resistor-kit] ${message}`)
       : configured && configured.error(message),
+  warn: (message) =>
+    configured === undefined ? console.warn(`[resistor-kit] ${message}`) : logWarning(configured, message),
 };
 
 export function setDefaultLogger(logger: FailureLogger | false | undefined): void {
@@ -30,6 +34,14 @@ export function logFailure(logger: FailureLogger | false, what: string, error?: 
   void runHook(
     () => logger.error(lineOf(what, error)),
     () => {},
+  );
+}
+
+/** Writes one line as a warning, or as an error where the logger has no warnings. */
+export function logWarning(logger: FailureLogger | false, message: string): void {
+  logFailure(
+    logger && typeof logger.warn === 'function' ? { error: (line) => logger.warn!(line) } : logger,
+    message,
   );
 }
 

@@ -106,7 +106,7 @@ export class Consumer implements Taker {
   private get isTaking(): boolean {
     const { isClosed, resumed, scope } = this.engine;
     // An application that shuts down waits for the engine to empty, which it never would.
-    return this.isStarted && !isClosed && !resumed && !scope.backlog.hurrying;
+    return this.isStarted && !isClosed && !resumed && !scope.backlog.shuttingDown;
   }
 
   private begin(job: Job): Promise<Outcome> {

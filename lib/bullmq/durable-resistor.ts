@@ -109,7 +109,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     const schema = { waitForWorker: option.boolean };
     const { waitForWorker } = readOptions(schema, options, `${this.engine.name}: flush`);
     await this.producer.flush();
-    this.engine.hurry();
+    this.engine.flushForShutdown();
     if (!waitForWorker) return;
     this.engine.prepare();
     this.consumer?.startNow();

@@ -1,5 +1,5 @@
 import { OptionsError, type Policy, type Strategy, type Turn } from '../index.js';
-import { bulkheadPolicy, layerOf, Place, type Scope } from '../internal.js';
+import { bulkheadPolicy, buildPolicy, type Scope } from '../internal.js';
 
 /**
  * The `concurrency` option: a shared bulkhead in front of the limiter. BullMQ's own global concurrency counts jobs,
@@ -35,8 +35,8 @@ export class FleetSlots implements Strategy {
       );
     }
     if (!bySetup.has(configuration)) {
-      const layer = layerOf({ ...bulkheadPolicy, inherit: () => ({}) }, { concurrency, shared });
-      bySetup.set(configuration, layer.build(new Place(scope, name))[0]!);
+      const definition = { ...bulkheadPolicy, inherit: () => ({}) };
+      bySetup.set(configuration, buildPolicy({ scope, name }, definition, { concurrency, shared }));
     }
     return bySetup.get(configuration)!;
   }

@@ -48,7 +48,7 @@ export class Progress {
     let { received } = engine.ledger.counts;
     while (!(await isDone())) {
       // While records still come, the partial batch may yet fill.
-      if (received === engine.ledger.counts.received) engine.hurry();
+      if (received === engine.ledger.counts.received) engine.flushForShutdown();
       ({ received } = engine.ledger.counts);
       pause = (await this.rest(pause)) ? FIRST_PAUSE : Math.min(pause * 2, LONGEST_PAUSE);
     }

@@ -1,4 +1,4 @@
-import { Call } from '../core/call/call.js';
+import { CallNode } from '../core/call/call-node.js';
 import { underSignal } from '../core/call/cancellation.js';
 import { defaultScope, type Scope } from '../core/scope/scope.js';
 import { abortSignal } from '../options/checks.js';
@@ -41,7 +41,7 @@ export function createFetchIn(scope: Scope, options?: FetchOptions): ResilientFe
   const resilient: ResilientFetch = async (input, given) => {
     const { resilience, ...init } = fieldsOf(given);
     const overrides = readOverrides(resilience, name);
-    if (stack?.place.configuration !== scope.configuration) stack = new Stack(scope, name, policy, sections);
+    if (stack?.configuration !== scope.configuration) stack = new Stack(scope, name, policy, sections);
     const current = stack;
 
     const inherited = input instanceof Request ? input.signal : undefined;
@@ -52,7 +52,7 @@ export function createFetchIn(scope: Scope, options?: FetchOptions): ResilientFe
     const exchange = new Exchange(outgoing, settings, { signal, init, input }, globalFetch);
 
     const steps = current.stepsFor(exchange, overrides.sections);
-    const call = new Call(name, undefined, [outgoing.copy()]);
+    const call = new CallNode(name, undefined, [outgoing.copy()]);
     return conclude(exchange, signal ? underSignal(call, signal, steps) : steps(call));
   };
   made.add(resilient);

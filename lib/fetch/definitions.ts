@@ -1,6 +1,6 @@
 // The policies whose defaults or checks differ for a fetch.
 
-import { definitionOf, type PolicyDefinition } from '../core/scope/sections.js';
+import { definitionOf, type PolicyDefinition } from '../core/policy/definition.js';
 import { invalid } from '../options/invalid.js';
 import { fallbackPolicy } from '../policies/fallback/fallback.js';
 import { retryPolicy } from '../policies/retry/retry.js';

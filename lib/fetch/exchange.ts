@@ -1,4 +1,6 @@
 import type { Call } from '../core/call/call.js';
+import { forbidRepeat } from '../core/call/no-retry.js';
+import { markStarted } from '../core/call/start.js';
 import { OptionsError } from '../errors.js';
 import { cancelBody, safeToClone } from './bodies.js';
 import { abortBodyWith } from './body-abort.js';
@@ -37,6 +39,7 @@ export class Exchange {
     if (call.aborted) throw call.reason;
     if (!this.repeatable) this.spend(call);
 
+    markStarted(call);
     const controller = new AbortController();
     const abort = (): void => controller.abort(call.reason);
     call.onAbort(abort);
@@ -93,7 +96,7 @@ export class Exchange {
       throw new OptionsError(`${call.name}: a policy tried to send again a request that may not be repeated`);
     }
     this.sent = true;
-    for (const link of call.lineage()) link.unrepeatable = true;
+    forbidRepeat(call);
   }
 
   private async transmit(request: Request, fields: RequestInit, signal: AbortSignal): Promise<Response> {

@@ -1,15 +1,15 @@
-import { resolve } from '../core/policy/build.js';
-import { Place } from '../core/policy/place.js';
+import { createPolicy, resolveOptions } from '../core/policy/build.js';
 import { chain, type Next, type Policy } from '../core/policy/policy.js';
+import type { Target } from '../core/policy/target.js';
+import type { Configuration } from '../core/scope/configuration.js';
 import type { Scope } from '../core/scope/scope.js';
 import { readSection } from '../core/scope/sections.js';
 import type { Site } from '../core/policy/site.js';
 import { show } from '../options/invalid.js';
 import { isRecord, mergeOptions } from '../options/schema.js';
-import type { RetryBudget } from '../policies/retry/budget.js';
+import { budgetOf, type RetryBudget } from '../policies/retry/budget.js';
 import type { RetrySettings } from '../policies/retry/options.js';
 import { Retrier } from '../policies/retry/retrier.js';
-import { budgetOf } from '../policies/retry/retry.js';
 import { inStackOrder } from '../policies/use-policy.js';
 import { fetchDefinitionOf } from './definitions.js';
 import type { Exchange } from './exchange.js';
@@ -32,14 +32,16 @@ interface Plan {
 
 /** The policies of one `createFetch` under one set of the scope's options, with their limits and circuits. */
 export class Stack {
-  readonly place: Place;
+  readonly configuration: Configuration;
+  private readonly target: Target;
   private readonly sections = new Map<string, Section>();
   private readonly budget: RetryBudget | undefined;
   private readonly plan: Plan;
 
   constructor(scope: Scope, name: string, policy: string | undefined, given: GivenSections) {
-    this.place = new Place(scope, name);
-    const named = policy === undefined ? [] : [...this.place.policy(policy, `${name}: policy`).keys()];
+    this.target = { scope, name };
+    this.configuration = scope.configuration;
+    const named = policy === undefined ? [] : [...scope.namedPolicy(policy, `${name}: policy`).keys()];
     const merging = named.find(isMerging);
     if (merging) throw mergesRequests(`${name}: the ${merging} section of the policy ${show(policy)}`);
 
@@ -75,7 +77,7 @@ export class Stack {
     const sections = new Map(this.sections);
     const kept = new Map(this.plan.policies);
     for (const [section, input] of Object.entries(overrides)) {
-      const path = `${this.place.name}: resilience.${section}`;
+      const path = `${this.target.name}: resilience.${section}`;
       const given = readSection(fetchDefinitionOf(section), input, path);
       if ('budget' in given) throw fixedForAllRequests(`${path}.budget`);
       const { settings, site } = sections.get(section) ?? this.resolve(section, undefined, undefined);
@@ -92,8 +94,8 @@ export class Stack {
     // A bare value has no room for the name of the policy, so it is read into its long form first.
     const options = isRecord(input)
       ? input
-      : readSection(definition, input, `${this.place.name}: ${section}`);
-    return resolve(definition, { policy, ...options }, this.place);
+      : readSection(definition, input, `${this.target.name}: ${section}`);
+    return resolveOptions(this.target, definition, { policy, ...options });
   }
 
   private build(sections: ReadonlyMap<string, Section>, kept: Plan['policies']): Plan {
@@ -103,7 +105,8 @@ export class Stack {
       // Around the whole attempt, retry's timeout would count the time in a queue, and open the circuit for it.
       if (section === 'retry')
         return new Retrier({ ...withFetchRules(retry), timeout: Infinity }, site, this.budget);
-      return fetchDefinitionOf(section).create(
+      return createPolicy(
+        fetchDefinitionOf(section),
         section === 'timeout' ? timeToHeaders(settings, retry) : settings,
         site,
       );

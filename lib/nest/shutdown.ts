@@ -37,7 +37,7 @@ export class Shutdown {
     // It fires even while Nest waits for the server, so that requests held by a retry or a queue are answered.
     // It does not hold the process, because a hook that throws can keep Nest from ever reaching `end`.
     this.timer = new Timer(this.timeout, () => this.cutOff(), false);
-    this.scope.backlog.hurry();
+    this.scope.backlog.flushForShutdown();
     await this.emptied(now() + Math.min(this.timeout * FIRST_STAGE_SHARE, LONGEST_FIRST_STAGE));
   }
 

@@ -25,7 +25,8 @@ export function wholeNumber(least: number, most = Infinity): Check<number> {
 
 /** A finite number from `least` to `most`. */
 export function number(least: number, most = Infinity): Check<number> {
-  const expected = most === Infinity ? `a number of at least ${least}` : `a number from ${least} to ${most}`;
+  const atLeast = least === -Infinity ? 'a number' : `a number of at least ${least}`;
+  const expected = most === Infinity ? atLeast : `a number from ${least} to ${most}`;
   return (value, path) => {
     const read = asNumber(value);
     if (read >= least && read <= most && Number.isFinite(read)) return read;

@@ -5,13 +5,20 @@ const LONGEST_TEXT = 80;
 /** A value as it is shown in a message: short, and on one line. */
 export function show(value: unknown): string {
   if (typeof value === 'string') {
-    return JSON.stringify(value.length > LONGEST_TEXT ? `${value.slice(0, LONGEST_TEXT)}…` : value);
+    const text = withoutLogin(value);
+    return JSON.stringify(text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}…` : text);
   }
   if (typeof value === 'function') return 'a function';
   if (typeof value === 'bigint') return `${value}n`;
   if (typeof value !== 'object' || value === null) return String(value);
   if (Array.isArray(value)) return value.length === 0 ? 'an empty list' : 'a list';
   return 'then' in value ? 'a promise' : 'an object';
+}
+
+/** A URL that was given in the wrong place must not bring its password into a log. */
+function withoutLogin(text: string): string {
+  const [start, end] = [text.indexOf('://'), text.lastIndexOf('@')];
+  return start >= 0 && end > start ? `${text.slice(0, start)}://***${text.slice(end)}` : text;
 }
 
 /** The error for a wrong value: where it is, what belongs there, and what was found. */

@@ -5,3 +5,4 @@ export type { Breaker, CircuitRules, Pass, SlotRules, Tally, Verdict } from '../
 export { Slots } from './bulkhead/slots.js';
 export { Circuit, CIRCUIT_MEMORY } from './circuit-breaker/circuit.js';
 export { bulkheadPolicy } from './bulkhead/bulkhead.js';
+export type { PolicyStore } from '../core/queue/store.js';

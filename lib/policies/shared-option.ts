@@ -1,5 +1,5 @@
 import type { Site } from '../core/policy/site.js';
-import type { Store } from '../core/queue/store.js';
+import type { PolicyStore } from '../core/queue/store.js';
 import { OptionsError } from '../errors.js';
 import { show } from '../options/invalid.js';
 
@@ -10,10 +10,10 @@ export interface SharedOption {
 }
 
 /** The store that `shared` asks for. There is none for state that stays in memory. */
-export function storeFor(shared: string | undefined, site: Site): Store | undefined {
+export function storeFor(shared: string | undefined, site: Site): PolicyStore | undefined {
   if (shared === undefined) return undefined;
-  const { settings, provisional } = site.place.configuration;
-  if (settings.store || provisional) return settings.store;
+  const { settings, provisional } = site.scope.configuration;
+  if (settings.store || provisional) return settings.store as PolicyStore | undefined;
   throw new OptionsError(
     `${site.path}.shared is ${show(shared)}, but there is no store to share it in: ` +
       'give store: redisStore(client) to RetryModule.forRoot or configure',

@@ -1,9 +1,9 @@
 import type { DecoratorOptions } from '../core/method/define-policy.js';
-import { layerOf } from '../core/policy/build.js';
 import { decoratorOf, type PolicyDecorator } from '../core/method/decorator.js';
-import type { Place } from '../core/policy/place.js';
+import { buildPolicy } from '../core/policy/build.js';
+import { definitionOf } from '../core/policy/definition.js';
 import type { Policy } from '../core/policy/policy.js';
-import { definitionOf } from '../core/scope/sections.js';
+import type { Target } from '../core/policy/target.js';
 import { OptionsError } from '../errors.js';
 import { text } from '../options/checks.js';
 import { invalid, show } from '../options/invalid.js';
@@ -48,18 +48,16 @@ export function UsePolicy(policy: string, options?: Pick<DecoratorOptions, 'retu
   // Without its parentheses it is called with the method or its class, and would otherwise do nothing at all.
   if (Object(policy) === policy)
     throw invalid("@UsePolicy's argument", "a name, as in @UsePolicy('payments')", policy);
-  const build = (place: Place): Policy[] => {
-    const path = `${place.name}: @UsePolicy`;
+  const build = (target: Target): Policy[] => {
+    const path = `${target.name}: @UsePolicy`;
     readOptions({ returns: (value) => value }, options, path);
-    const sections = [...place.policy(text(policy, `${path}'s argument`), path).keys()];
+    const sections = [...target.scope.namedPolicy(text(policy, `${path}'s argument`), path).keys()];
     if (sections.includes('batched')) {
       throw new OptionsError(
         `${path} cannot apply the batched section of ${show(policy)}: use @Batched({ policy })`,
       );
     }
-    return inStackOrder(sections).flatMap((section) =>
-      layerOf(definitionOf(section)!, { policy }).build(place),
-    );
+    return inStackOrder(sections).map((section) => buildPolicy(target, definitionOf(section)!, { policy }));
   };
-  return decoratorOf({ returns: options?.returns, build }, 'UsePolicy');
+  return decoratorOf({ returns: options?.returns, policy, build }, 'UsePolicy');
 }

@@ -1,5 +1,5 @@
 import { option, type Duration, type Store } from '../index.js';
-import { invalid, readOptions, type StateId } from '../internal.js';
+import { invalid, readOptions, type PolicyStore, type StateId } from '../internal.js';
 import { driverOf, type RedisClient } from './client.js';
 import { Connection } from './connection.js';
 import { Exchange } from './exchange.js';
@@ -42,7 +42,7 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): St
     return stemOf(prefix, kind, id);
   };
 
-  return {
+  const store: PolicyStore = {
     whenDown,
     throttle(rules, path) {
       boundedDuration(rules.interval, `${path}.interval of a shared throttle`);
@@ -51,6 +51,7 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): St
     bulkhead: (rules) => (id) => new SharedSlots(rules, id, connection, register('bulkhead', id), lease),
     circuit: (rules) => (id) => new SharedCircuit(rules, id, connection, register('circuit', id)),
   };
+  return store;
 }
 
 function readPrefix(value: unknown, path: string): string {

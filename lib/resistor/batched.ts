@@ -1,7 +1,7 @@
 import type { DecoratorOptions } from '../core/method/define-policy.js';
 import { definePolicy } from '../core/method/define-policy.js';
+import type { PolicyDefinition } from '../core/policy/definition.js';
 import type { KeyFunction } from '../core/policy/policy.js';
-import type { PolicyDefinition } from '../core/scope/sections.js';
 import { callback, type Callback } from '../options/checks.js';
 import { Batcher } from './batcher.js';
 import { translateOlderOptions } from './hisorange.js';
@@ -40,7 +40,6 @@ function definition(): PolicyDefinition<BatchedSettings> {
     create({ key, ...layer }, site) {
       const settings = settingsOf('slices', site.path, layer);
       const plan = planOf(settings, site.scope, site.name);
-      site.place.cancellable = true;
       const batcherOf = site.state({
         per: 'instance',
         key,

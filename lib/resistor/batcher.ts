@@ -1,5 +1,10 @@
-import { Call } from '../core/call/call.js';
-import { untilAborted } from '../core/call/cancellation.js';
+import { abandon, abandonedWorkOf } from '../core/call/abandoned-work.js';
+import { CallNode } from '../core/call/call-node.js';
+import type { Call } from '../core/call/call.js';
+import { muteRejection, untilAborted } from '../core/call/cancellation.js';
+import { withoutContext } from '../core/call/context.js';
+import { forbidRepeat } from '../core/call/no-retry.js';
+import { markStarted } from '../core/call/start.js';
 import type { PolicyState } from '../core/policy/keyed-state.js';
 import type { Next } from '../core/policy/policy.js';
 import type { Site } from '../core/policy/site.js';
@@ -55,7 +60,7 @@ export class Batcher implements PolicyState {
 
     const leave = (): void => {
       const open = unended(entries);
-      if (open.some((entry) => entry.inWorker)) call.abandon(Promise.allSettled(this.runs));
+      if (open.some((entry) => entry.inWorker)) abandon(call, Promise.allSettled(this.runs));
       engine.forsake(open, call.reason);
     };
     const answer = untilAborted(call, outcome);
@@ -74,7 +79,7 @@ export class Batcher implements PolicyState {
   }
 
   cancel(): void {
-    for (const { call } of this.engine.clear()) call.silence();
+    for (const { call } of this.engine.clear()) muteRejection(call);
   }
 
   isIdle(): boolean {
@@ -82,11 +87,11 @@ export class Batcher implements PolicyState {
   }
 
   private itemsOf({ args }: Call): readonly unknown[] {
-    const { path, place } = this.site;
+    const { path, method } = this.site;
     const [items] = args;
     if (!Array.isArray(items)) throw invalid(`${path}: the first argument`, 'a list', items);
     const extra = args.findIndex(
-      (arg, index) => index > 0 && index !== place.signalIndex && arg !== undefined,
+      (arg, index) => index > 0 && index !== method?.signalIndex && arg !== undefined,
     );
     if (extra < 0 || this.keyed) return items;
     throw new OptionsError(
@@ -112,7 +117,7 @@ export class Batcher implements PolicyState {
       const fail = (error: unknown): void => {
         if (hasFailed) return;
         hasFailed = true;
-        call.share({ unrepeatable: entries[index]!.verdict === 'final' });
+        if (entries[index]!.verdict === 'final') forbidRepeat(call);
         reject(error);
         this.engine.forsake(
           unended(entries).filter((entry) => !entry.inWorker),
@@ -129,10 +134,11 @@ export class Batcher implements PolicyState {
   private async work(parts: Part[], context: WorkerContext, hold: Hold): Promise<unknown> {
     const { call, next } = parts[0]!;
     const args = [parts.map(({ item }) => item), ...call.args.slice(1)];
-    const run = new Call(call.name, call.instance, args, context.attempt);
+    const run = new CallNode(call.name, call.instance, args, context.attempt);
     const stopListening = onAbort(context.signal, () => run.abort(context.signal.reason));
     run.abortable = true;
-    const answer = next(run);
+    for (const caller of new Set(parts.map((part) => part.call))) markStarted(caller);
+    const answer = withoutContext(() => next(run));
     this.runs.add(answer);
     try {
       return await answer;
@@ -144,7 +150,8 @@ export class Batcher implements PolicyState {
     } finally {
       stopListening();
       this.runs.delete(answer);
-      if (run.lingering) hold(run.lingering);
+      const abandoned = abandonedWorkOf(run);
+      if (abandoned) hold(abandoned);
     }
   }
 }

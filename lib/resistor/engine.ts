@@ -93,7 +93,8 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
     this.ledger.counts.received++;
     dispatcher.add(entry);
     // Under a limiter, each partial batch would cost a turn, so records gather until the threads are free.
-    if (scope.backlog.hurrying && (!settings.strategy || dispatcher.threads.inUse === 0)) this.hurry();
+    if (scope.backlog.shuttingDown && (!settings.strategy || dispatcher.threads.inUse === 0))
+      this.flushForShutdown();
     if (!dropped) return;
     dropped.error = this.fullError();
     this.ledger.kill([dropped], 'overflow');
@@ -118,7 +119,7 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
   }
 
   pause(): void {
-    if (this.resumed || this.closed || this.scope.backlog.hurrying) return;
+    if (this.resumed || this.closed || this.scope.backlog.shuttingDown) return;
     this.resumed = this.pausing.wait();
     for (const batch of this.dispatcher.queue.all()) batch.left.open();
   }
@@ -144,7 +145,7 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
   async drain(): Promise<void> {
     if (!this.isBusy) return;
     const drained = this.drained.wait();
-    this.hurry();
+    this.flushForShutdown();
     await drained;
   }
 
@@ -161,7 +162,8 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
     const { queue, threads } = this.dispatcher;
     this.room.open();
     // A record that came during a drain must not wait for the timer, of which there may be none.
-    if (threads.inUse === 0 && (this.drained.isAwaited || this.scope.backlog.hurrying)) this.hurry();
+    if (threads.inUse === 0 && (this.drained.isAwaited || this.scope.backlog.shuttingDown))
+      this.flushForShutdown();
     if (!this.isBusy || queue.size > 0 || (threads.inUse > 0 && !this.isCutOff)) return;
     this.isBusy = false;
     this.onSinkIdle();
@@ -189,8 +191,8 @@ export class Engine<Item> implements DispatchHost<Item>, LedgerHost<Item>, Unfin
     return this.isBusy ? `a worker of ${this.name}` : `the dead-letter sink of ${this.name}`;
   }
 
-  hurry(): void {
-    if (this.scope.backlog.hurrying && this.resumed) this.resume();
+  flushForShutdown(): void {
+    if (this.scope.backlog.shuttingDown && this.resumed) this.resume();
     if (this.dispatcher.queue.gathering) this.dispatcher.flush();
   }
 

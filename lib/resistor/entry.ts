@@ -1,5 +1,5 @@
+import type { RetryVerdict } from '../core/call/no-retry.js';
 import { rejectThrough } from '../core/support/rejection.js';
-import type { Verdict } from '../policies/retry/spent-errors.js';
 
 /** One accepted record, and what has happened to it so far. The fields that few records need take no room until set. */
 export interface Entry<Item = unknown> {
@@ -21,7 +21,7 @@ export interface Entry<Item = unknown> {
   /** Its latest failure. */
   error?: unknown;
   /** What a `NonRetryableError`, or a retry inside the worker, made of that failure. */
-  verdict?: Verdict | undefined;
+  verdict?: RetryVerdict | undefined;
   /** Whether a worker was cut off while it had the record, and so may have done the work. */
   uncertain?: boolean;
 }

@@ -2,18 +2,18 @@
 
 import { retryAfterOf } from '../classify/retry-after.js';
 import { isTransientError } from '../classify/transient.js';
+import { endsRetrying, recordVerdict, verdictSince } from '../core/call/no-retry.js';
 import { CircuitOpenError, ClosedError, NonRetryableError, QueueFullError } from '../errors.js';
 import type { RetrySettings } from '../policies/retry/options.js';
-import { endsRetrying, recordVerdict, verdictSince } from '../policies/retry/spent-errors.js';
 import type { Entry } from './entry.js';
 
-/** `mark` is `spentSoFar()` as of the start of the worker call. */
+/** `mark` is `moment()` as of the start of the worker call. */
 export function noteFailure(entry: Entry, error: unknown, mark: number): void {
   const isFinal = error instanceof NonRetryableError;
   entry.error = isFinal && error.cause !== undefined ? error.cause : error;
   entry.verdict = isFinal ? 'final' : verdictSince(error, mark);
   // For a retry around `submit`, which sees only the cause.
-  if (isFinal) recordVerdict(entry.error, 'final');
+  if (isFinal) recordVerdict(entry.error, 'final', mark);
 }
 
 /** Whether the record may not be tried again, whatever `retryOn` says. */

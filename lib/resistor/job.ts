@@ -1,7 +1,8 @@
 import type { RetryContext } from '../backoff/options.js';
 import { isRetryableByDefault } from '../classify/retryable.js';
 import { isTransientError } from '../classify/transient.js';
-import { Call } from '../core/call/call.js';
+import { CallNode } from '../core/call/call-node.js';
+import type { Call } from '../core/call/call.js';
 import { runHook } from '../options/callbacks.js';
 import type { RetryHost, RetryLoop } from '../policies/retry/loop.js';
 import type { RetrySettings } from '../policies/retry/options.js';
@@ -33,7 +34,7 @@ export class Job<Item> {
     private readonly plan: Plan,
   ) {
     this.thread = new Thread(threadId, host, plan);
-    this.call = new Call(host.name, host.instance, plan.retry ? [host.ledger.shown(entries)] : []);
+    this.call = new CallNode(host.name, host.instance, plan.retry ? [host.ledger.shown(entries)] : []);
     this.call.abortable = true;
   }
 

@@ -1,10 +1,9 @@
-import { resolve } from '../core/policy/build.js';
-import { Place } from '../core/policy/place.js';
+import { resolveOptions } from '../core/policy/build.js';
 import type { Scope } from '../core/scope/scope.js';
 import type { Configuration } from '../core/scope/configuration.js';
-import type { RetryBudget } from '../policies/retry/budget.js';
+import { budgetOf, type RetryBudget } from '../policies/retry/budget.js';
 import type { RetrySettings } from '../policies/retry/options.js';
-import { budgetOf, retryPolicy } from '../policies/retry/retry.js';
+import { retryPolicy } from '../policies/retry/retry.js';
 import type { ResistorSettings } from './settings.js';
 
 /** The part of a Resistor's options that depends on its scope's. */
@@ -23,7 +22,7 @@ export function planOf(settings: ResistorSettings, scope: Scope, name: string): 
   if (!settings.retry)
     return { configuration, retry: undefined, budget: undefined, timeout: settings.timeout };
 
-  const { settings: retry, site } = resolve(retryPolicy, settings.retry, new Place(scope, name));
+  const { settings: retry, site } = resolveOptions({ scope, name }, retryPolicy, settings.retry);
   const judgesLists = settings.perRecord || settings.kind === 'slices';
   return {
     configuration,

@@ -1,7 +1,6 @@
 import type { Call } from '../core/call/call.js';
 import { DEFAULT_QUEUE_BOUNDS, WaitQueue, type Limit } from '../core/queue/wait-queue.js';
-import { layerOf } from '../core/policy/build.js';
-import { Place } from '../core/policy/place.js';
+import { buildPolicy } from '../core/policy/build.js';
 import type { Policy } from '../core/policy/policy.js';
 import type { Scope } from '../core/scope/scope.js';
 import type { Configuration } from '../core/scope/configuration.js';
@@ -76,7 +75,7 @@ export class RateLimiterStrategy implements Strategy {
   private laneOf(scope: Scope, name: string, threadId: number | undefined): Policy {
     return this.lanes.get(scope, threadId, () => {
       const options = { ...this.throttle, key: threadId === undefined ? undefined : () => threadId };
-      return layerOf({ ...throttlePolicy, inherit: () => ({}) }, options).build(new Place(scope, name))[0]!;
+      return buildPolicy({ scope, name }, { ...throttlePolicy, inherit: () => ({}) }, options);
     });
   }
 }

@@ -1,8 +1,9 @@
 import type { Call } from '../core/call/call.js';
 import { untilAborted } from '../core/call/cancellation.js';
+import { moment } from '../core/call/no-retry.js';
+import { markStarted } from '../core/call/start.js';
 import type { Scope } from '../core/scope/scope.js';
 import { NonRetryableError, TimeoutError } from '../errors.js';
-import { spentSoFar } from '../policies/retry/spent-errors.js';
 import { withinTime } from '../policies/timeout/time-limit.js';
 import { now } from '../time/clock.js';
 import { Failed, readAnswer } from './answers.js';
@@ -56,7 +57,7 @@ export class Thread<Item> {
   /** Set while a worker runs, also after it has timed out. It never rejects. */
   private running: Promise<void> | undefined = undefined;
   private held: Promise<unknown> | undefined = undefined;
-  /** `spentSoFar()` as of the start of the last worker call. */
+  /** `moment()` as of the start of the last worker call. */
   private mark = 0;
 
   constructor(
@@ -108,7 +109,7 @@ export class Thread<Item> {
     if (entries.length === 0) return undefined;
     // A turn that comes during a pause is given up, or the calls held back would all start together.
     if (this.host.resumed) return PAUSED;
-    this.mark = spentSoFar();
+    this.mark = moment();
     for (const entry of entries) {
       entry.inWorker = true;
       entry.attempts++;
@@ -145,6 +146,7 @@ export class Thread<Item> {
       if (call.aborted) for (const entry of entries) entry.inWorker = false;
     };
     const hold: Hold = (work) => void (this.held = Promise.all([this.held, work]));
+    markStarted(call);
     const work = new Promise((resolve) =>
       resolve(
         settings.kind === 'slices' ? worker(input as never, context, hold) : worker(input as never, context),

@@ -1,4 +1,4 @@
-import { type Call } from '../core/call/call.js';
+import type { Call } from '../core/call/call.js';
 import { ignore } from '../core/support/ignore.js';
 import { untilAborted } from '../core/call/cancellation.js';
 import { OptionsError } from '../errors.js';

@@ -1,32 +1,41 @@
+import { TimeoutError } from '../../errors.js';
 import { onAbort } from '../../time/abort.js';
+import { ignore } from '../support/ignore.js';
+import { abandon } from './abandoned-work.js';
 import type { Call } from './call.js';
-import type { Next } from '../policy/policy.js';
 
 /** Settles as `work` does, or rejects as soon as the call is aborted. */
 export function untilAborted<Value>(call: Call, work: Promise<Value>): Promise<Value> {
   if (!call.abortable) return work;
-  return new Promise((resolve, reject) => {
-    const leave = (): void => {
-      call.abandon(work);
+  let leave!: () => void;
+  const answer = new Promise<Value>((resolve, reject) => {
+    leave = () => {
+      abandon(call, work);
       reject(call.reason);
     };
     if (call.aborted) return leave();
     call.onAbort(leave);
-    work.then(
-      (value) => {
-        call.offAbort(leave);
-        resolve(value);
-      },
-      (error) => {
-        call.offAbort(leave);
-        reject(error);
-      },
-    );
+    // V8 follows an async stack trace through a bare `resolve`, but not through a function that calls it.
+    work.then(resolve, reject);
   });
+  return answer.then(
+    (value) => {
+      call.offAbort(leave);
+      return value;
+    },
+    (error) => {
+      call.offAbort(leave);
+      throw error;
+    },
+  );
 }
 
 /** Runs a call that the signal can abort, and leaves no listener on the signal. */
-export function underSignal(call: Call, signal: AbortSignal, next: Next): Promise<unknown> {
+export function underSignal(
+  call: Call,
+  signal: AbortSignal,
+  next: (call: Call) => Promise<unknown>,
+): Promise<unknown> {
   if (signal.aborted) {
     call.abort(signal.reason);
     return Promise.reject(signal.reason);
@@ -34,4 +43,28 @@ export function underSignal(call: Call, signal: AbortSignal, next: Next): Promis
   call.abortable = true;
   const stopListening = onAbort(signal, () => call.abort(signal.reason));
   return untilAborted(call, next(call)).finally(stopListening);
+}
+
+/** Runs a child that aborts only when its parent does, such as a later attempt. */
+export function runChild(
+  call: Call,
+  attempt: number,
+  run: (child: Call) => Promise<unknown>,
+): Promise<unknown> {
+  const child = call.forkAttempt(attempt);
+  child.abortable = call.abortable;
+  if (!call.abortable) return run(child);
+  // The parent's signal outlives the child, and so still reaches what that returns, such as a response's body.
+  child.useSignal(call.signal);
+  return run(child).finally(() => child.release());
+}
+
+/** Whether one of our timeouts aborted the call, as opposed to a caller who no longer wants it. */
+export function hasTimedOut(call: Call): boolean {
+  return call.aborted && call.reason instanceof TimeoutError;
+}
+
+/** Keeps a rejection that is about to reach the call's callers from being reported as unhandled. */
+export function muteRejection(call: Call): void {
+  for (const link of call.lineage()) link.answer?.catch(ignore);
 }

@@ -1,7 +1,12 @@
 import { lastingPromise } from '../support/async-context.js';
-import { Call } from './call.js';
 import { ignore } from '../support/ignore.js';
-import type { Next } from '../policy/policy.js';
+import { abandon } from './abandoned-work.js';
+import type { Call } from './call.js';
+import { muteRejection } from './cancellation.js';
+import { withoutContext } from './context.js';
+import { MergedCall } from './merged-call.js';
+import { forbidRepeat, moment, recordVerdict, verdictSince, type RetryVerdict } from './no-retry.js';
+import { markStarted } from './start.js';
 
 /** A caller who can abort, and so has a promise of its own. */
 interface Joiner {
@@ -11,26 +16,36 @@ interface Joiner {
   readonly reject: (error: unknown) => void;
 }
 
+/** What a caller who joins after the start, or after the end, is told of the run. */
+type Progress = Pick<Call, 'started' | 'unrepeatable'>;
+
 /** One run of a method whose outcome several callers get. It is aborted only when every one of them has left. */
 export class MergedRun {
   readonly outcome: Promise<unknown>;
   /** Whether every caller left before the run ended. */
   deserted = false;
-  /** Whether the method threw `NonRetryableError`, which binds the policies above each caller too. */
-  unrepeatable = false;
 
   private resolve!: (value: unknown) => void;
   private reject!: (error: unknown) => void;
-  /** While the method runs: its call, and that of the caller whose arguments it has. */
   private run: Call | undefined = undefined;
-  private starter: Call | undefined = undefined;
+  private progress: Progress | undefined = undefined;
+  /** An inner retry's verdict on the failure, which holds for every caller. */
+  private failure: { error: unknown; verdict: RetryVerdict } | undefined = undefined;
+  /** The callers that a policy above, or a signal, still watches. Others are not kept, nor are their arguments. */
+  private readonly watched = new Set<Call>();
   /** Not reactions on `outcome`, which would hold on to those who have left for as long as the run lasts. */
   private joiners: Set<Joiner> | undefined = undefined;
   private ended = false;
   /** Counts those who have not left. One who cannot abort stays for good. */
   private callers = 0;
+  private latestDeadline = -Infinity;
+  private lastJoinedAt = 0;
 
-  constructor(private readonly onDeserted: () => void = ignore) {
+  /** `outermost` says that the method has no policy above the one that merges. */
+  constructor(
+    private readonly onDeserted: () => void = ignore,
+    private readonly outermost = false,
+  ) {
     this.outcome = lastingPromise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
@@ -40,20 +55,24 @@ export class MergedRun {
   /** The outcome, for someone who will never leave. */
   keep(): Promise<unknown> {
     this.callers++;
+    this.waitUntil(Infinity);
     return this.outcome;
   }
 
   /** The outcome for one caller: the same promise for all who cannot abort, and a promise each for the others. */
   join(call: Call, onLeave: () => void = ignore): Promise<unknown> {
-    call.share(this);
+    this.catchUp(call);
+    if (this.ended) return call.abortable ? this.outcome.then() : this.outcome;
+    if (!this.outermost || call.parent || call.abortable) this.watched.add(call);
     if (!call.abortable) return this.keep();
-    if (this.ended) return this.outcome.then();
 
     this.callers++;
+    this.waitUntil(call.deadline);
     return new Promise((resolve, reject) => {
       const leave = (): void => {
         this.joiners?.delete(joiner);
-        if (call === this.starter) call.abandon(this.outcome, this.run);
+        this.watched.delete(call);
+        if (call === this.run?.parent) abandon(call, this.outcome, this.run);
         reject(call.reason);
         onLeave();
         if (--this.callers === 0 && !this.ended) this.desert(call.reason);
@@ -65,41 +84,70 @@ export class MergedRun {
   }
 
   /** Runs the method with the arguments of one caller. `onEnd` hears the outcome before any caller does. */
-  start(call: Call, next: Next, onEnd: (failed: boolean, outcome: unknown) => void = ignore): void {
-    const run = new Call(call.name, call.instance, call.args, call.attempt);
+  start(
+    call: Call,
+    next: (call: Call) => Promise<unknown>,
+    onEnd: (failed: boolean, outcome: unknown) => void = ignore,
+  ): void {
+    const began = moment();
+    const run = (this.run = this.progress = new MergedCall(call, this.watched));
     run.abortable = call.abortable;
-    this.run = run;
-    this.starter = call;
-    next(run).then(
-      (value) => {
-        this.end(run, call);
-        onEnd(false, value);
-        this.settle('resolve', value);
-      },
-      (error) => {
-        this.end(run, call);
-        onEnd(true, error);
-        this.settle('reject', error);
-      },
-    );
+    run.answer = this.outcome;
+    run.ownDeadline = this.latestDeadline;
+    const succeed = (value: unknown): unknown => {
+      this.end();
+      onEnd(false, value);
+      this.answerJoiners('resolve', value);
+      return value;
+    };
+    const fail = (error: unknown): never => {
+      this.end();
+      const verdict = verdictSince(error, began);
+      if (verdict) this.failure = { error, verdict };
+      if (verdict) recordVerdict(error, verdict, this.lastJoinedAt);
+      onEnd(true, error);
+      this.answerJoiners('reject', error);
+      throw error;
+    };
+    // A bare `resolve` at the end of the chain keeps the caller in async stack traces.
+    withoutContext(() => next(run))
+      .then(succeed, fail)
+      .then(this.resolve, this.reject);
   }
 
-  /** Rejects every caller of a run that has not started. */
+  /** Rejects every caller of a run that has not started. That is no unhandled rejection for those who never looked. */
   refuse(error: unknown): void {
-    this.ended = true;
-    this.settle('reject', error);
+    this.outcome.catch(ignore);
+    this.watched.forEach(muteRejection);
+    this.end();
+    this.reject(error);
+    this.answerJoiners('reject', error);
   }
 
-  /** The outcome may be kept for long, so the arguments are let go. */
-  private end(run: Call, starter: Call): void {
-    this.ended = true;
-    this.unrepeatable = run.unrepeatable === true;
-    this.run = this.starter = undefined;
-    if (run.lingering) starter.abandon(run.lingering);
+  private catchUp(call: Call): void {
+    const { progress, failure } = this;
+    this.lastJoinedAt = moment();
+    if (progress?.started) markStarted(call);
+    if (progress?.unrepeatable) forbidRepeat(call);
+    if (failure) recordVerdict(failure.error, failure.verdict, this.lastJoinedAt);
   }
 
-  private settle(how: 'resolve' | 'reject', outcome: unknown): void {
-    this[how](outcome);
+  /** The run is wanted until its most patient caller gives up. */
+  private waitUntil(deadline: number): void {
+    this.latestDeadline = Math.max(this.latestDeadline, deadline);
+    if (this.run) this.run.ownDeadline = this.latestDeadline;
+  }
+
+  /** The outcome may be kept for long, so the calls and their arguments are let go. */
+  private end(): void {
+    const { run } = this;
+    this.ended = true;
+    this.progress = run && { started: run.started, unrepeatable: run.unrepeatable };
+    this.run = undefined;
+    this.watched.clear();
+  }
+
+  private answerJoiners(how: 'resolve' | 'reject', outcome: unknown): void {
     const { joiners } = this;
     if (!joiners) return;
     this.joiners = undefined;

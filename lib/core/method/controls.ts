@@ -1,5 +1,6 @@
 import { OptionsError } from '../../errors.js';
 import { invalid } from '../../options/invalid.js';
+import { isReachable } from '../support/identity.js';
 import { declarationsOf } from './declarations.js';
 import { methodOf, type Method } from './method.js';
 import type { KeyedState, PolicyState } from '../policy/keyed-state.js';
@@ -49,6 +50,11 @@ export function controls(subject: object, second?: unknown, third?: Key): Contro
     ({ key, methods }) => key === second && methods.length > 0,
   )?.methods;
   if (!methods) throw invalid('controls: the second argument', 'the name of a decorated method', second);
+  if (typeof subject === 'object' && !isReachable(subject)) {
+    throw new OptionsError(
+      `controls: this proxy does not lead to the instance that has ${String(second)}: give the instance itself`,
+    );
+  }
   return new MethodControls(methods.toReversed(), subject, readKey(third));
 }
 
@@ -80,29 +86,31 @@ class MethodControls implements Controls {
 
   private statesWith(control: keyof PolicyState, needsKey = false): PolicyState[] {
     const { key } = this;
-    const places = this.methods.map((method) => method.pipelineFor(this.instance).place);
-    const { name } = places[0]!;
-    const partitions = places
-      .flatMap((place) => place.states.map((partitionOf) => partitionOf(place.ownerOf(this.instance))))
-      .filter((partition) => control in sampleOf(partition));
-    if (partitions.length === 0) {
+    const pipelines = this.methods.map((method) => method.pipelineFor(this.instance));
+    const { name } = pipelines[0]!;
+    const keyedStates = pipelines
+      .flatMap(({ states }) => states.of(this.instance))
+      .filter((keyedState) => control in sampleOf(keyedState));
+    if (keyedStates.length === 0) {
       throw new OptionsError(`${name}: none of its policies has the control ${control}`);
     }
 
     if (key !== undefined) {
       // State with no keys serves every caller, so what is meant for one key must not touch it.
-      const keyed = partitions.filter((partition) => partition.keyed || sampleOf(partition).hasOwnKeys);
-      if (keyed.length > 0) return keyed.map((partition) => partition.get(key));
+      const keyed = keyedStates.filter(
+        (keyedState) => keyedState.recipe.keyed || sampleOf(keyedState).hasOwnKeys,
+      );
+      if (keyed.length > 0) return keyed.map((keyedState) => keyedState.get(key));
       throw new OptionsError(
         `${name}: no policy with the control ${control} has a key, so give controls none`,
       );
     }
-    if (needsKey && partitions.some(({ keyed }) => keyed)) {
+    if (needsKey && keyedStates.some(({ recipe }) => recipe.keyed)) {
       throw new OptionsError(
         `${name}: there is a circuit for each key, so ${control} needs controls to be given one`,
       );
     }
-    return partitions.flatMap((partition) => partition.all());
+    return keyedStates.flatMap((keyedState) => keyedState.all());
   }
 }
 
@@ -110,6 +118,6 @@ function readKey(key: unknown): Key | undefined {
   return key === undefined ? undefined : checkKey(key, 'controls: the key');
 }
 
-function sampleOf(partition: KeyedState<PolicyState>): PolicyState {
-  return partition.keyed ? partition.create(undefined) : partition.get(undefined);
+function sampleOf(keyedState: KeyedState<PolicyState>): PolicyState {
+  return keyedState.recipe.keyed ? keyedState.recipe.create(undefined) : keyedState.get(undefined);
 }

@@ -1,3 +1,4 @@
+import { makeIdentifiable } from '../support/identity.js';
 import { WeakList } from '../support/weak-list.js';
 import type { Method } from './method.js';
 import { prototypeChain } from './reflection.js';
@@ -41,6 +42,7 @@ export function watchDecoratedPrototypes(watcher: (prototype: object) => void): 
 }
 
 function announce(prototype: object): void {
+  makeIdentifiable(prototype);
   prototypes.add(prototype);
   watchers.forEach((watcher) => watcher(prototype));
 }

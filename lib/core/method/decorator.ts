@@ -1,5 +1,5 @@
 import { OptionsError } from '../../errors.js';
-import type { AppliedDecorator } from '../policy/build.js';
+import type { AppliedDecorator } from '../policy/applied-decorator.js';
 import { declare } from './declarations.js';
 import { Method, methodOf } from './method.js';
 import { prototypeChain, type AnyFunction } from './reflection.js';

@@ -3,10 +3,11 @@ import { boolean, callback, number, oneOf, text, wholeNumber, type Check } from 
 import { duration } from '../../options/duration.js';
 import { invalid } from '../../options/invalid.js';
 import { isRecord, readOptions } from '../../options/schema.js';
-import { layerOf } from '../policy/build.js';
+import { applyPolicy } from '../policy/applied-decorator.js';
+import type { PolicyDefinition } from '../policy/definition.js';
 import { decoratorOf, refuseSurplus, type PolicyDecorator } from './decorator.js';
 import type { Returns } from './return-kind.js';
-import { registerSection, type PolicyDefinition } from '../scope/sections.js';
+import { registerSection } from '../scope/sections.js';
 
 /** What every decorator takes beside its own options. */
 export interface DecoratorOptions {
@@ -56,7 +57,7 @@ export function definePolicy<Settings, Options = Partial<Settings>, Shorthand = 
   registerSection(definition);
   return (options, ...surplus: unknown[]) => {
     refuseSurplus(definition.name, surplus);
-    return decoratorOf(layerOf(definition, options), definition.name);
+    return decoratorOf(applyPolicy(definition, options), definition.name);
   };
 }
 

@@ -1,6 +1,7 @@
 import { OptionsError } from '../../errors.js';
 import { isThenable } from '../../options/callbacks.js';
 import type { Call } from '../call/call.js';
+import { markStarted } from '../call/start.js';
 import type { Next } from '../policy/policy.js';
 import { isStream, pump } from '../streams/pump.js';
 import type { AnyFunction } from './reflection.js';
@@ -15,8 +16,9 @@ export function invoker(
     if (call.aborted) return Promise.reject(call.reason);
     try {
       const args = signalIndex === undefined ? call.args : withSignal(call, signalIndex);
+      markStarted(call);
       const result = original.apply(call.instance, args as unknown[]);
-      if (call.sink) return pump(call, result);
+      if (call.stream) return pump(call, result);
       if (onPromise && isThenable(result)) onPromise();
       return result instanceof Promise ? result : asPromise(call, result);
     } catch (error) {

@@ -1,7 +1,8 @@
 import { OptionsError } from '../../errors.js';
+import { runChild } from '../call/cancellation.js';
+import { runAsContext } from '../call/context.js';
+import type { AppliedDecorator } from '../policy/applied-decorator.js';
 import { currentContext } from '../support/async-context.js';
-import type { AppliedDecorator } from '../policy/build.js';
-import { Place } from '../policy/place.js';
 import type { Next } from '../policy/policy.js';
 import { scopeOf } from '../scope/binding.js';
 import type { Scope } from '../scope/scope.js';
@@ -124,22 +125,31 @@ export class Method {
   }
 
   private build(scope: Scope, owner: Class | undefined): Pipeline {
-    const place = new Place(scope, this.nameIn(owner));
-    place.streams = isStreamKind(this.returnKind());
-    place.signalIndex = this.signalIndex();
     const isStatic = typeof this.declaration?.target === 'function';
-    if (!this.scope) place.holder = (isStatic ? owner : owner?.prototype) ?? {};
-    return new Pipeline(place, this.layers, this.lastStep(place));
+    const facts = {
+      streams: isStreamKind(this.returnKind()),
+      signalIndex: this.signalIndex(),
+      holder: this.scope ? undefined : ((isStatic ? owner : owner?.prototype) ?? {}),
+    };
+    return new Pipeline(
+      scope,
+      this.nameIn(owner),
+      facts,
+      this.layers,
+      this.lastStep(scope, facts.signalIndex),
+    );
   }
 
-  private lastStep(place: Place): Next {
+  private lastStep(scope: Scope, signalIndex: number | undefined): Next {
     const { inner } = this;
-    // Handing on the call itself lets a timeout out here cancel the policies in there.
-    if (inner && inner.signalIndex() === place.signalIndex) {
-      return async (call) => inner.pipelineFor(call.instance).run(call);
+    // Handing on a child of the call lets a timeout out here cancel the policies in there.
+    if (inner && inner.signalIndex() === signalIndex) {
+      return (call) =>
+        runChild(call, call.attempt, async (child) => inner.pipelineFor(call.instance).run(child));
     }
     const onPromise = this.kind === 'unknown' ? () => void (this.kind = 'promise') : undefined;
-    return invoker(this.original, place.signalIndex, onPromise);
+    const invoke = invoker(this.original, signalIndex, onPromise);
+    return scope.configuration.settings.propagate ? (call) => runAsContext(call, invoke) : invoke;
   }
 
   /** The layers of every wrapper of ours on this method, which all see the same arguments and result. */

@@ -1,48 +1,74 @@
 import { abortSignal } from '../../options/checks.js';
-import { Call, type Sink } from '../call/call.js';
+import { CallNode } from '../call/call-node.js';
+import type { Call } from '../call/call.js';
 import { underSignal } from '../call/cancellation.js';
-import type { AppliedDecorator } from '../policy/build.js';
-import type { Place } from '../policy/place.js';
+import { underContext } from '../call/context.js';
+import type { AppliedDecorator } from '../policy/applied-decorator.js';
+import { MethodStates } from '../policy/method-states.js';
 import { chain, type Next } from '../policy/policy.js';
+import type { MethodFacts, Target } from '../policy/target.js';
+import type { Scope } from '../scope/scope.js';
+import { ItemFlow, type Sink } from '../streams/item-flow.js';
 
 /** The policies of one method, built for one class and one set of options. */
 export class Pipeline {
-  /** Runs a call that has been set up. */
+  readonly states: MethodStates;
+  /** Runs the policies, and then the method. */
   readonly run: Next;
+  private readonly runUnderSignal: Next;
 
   constructor(
-    readonly place: Place,
-    layers: readonly AppliedDecorator[],
+    scope: Scope,
+    readonly name: string,
+    facts: Omit<MethodFacts, 'position' | 'states'>,
+    decorators: readonly AppliedDecorator[],
     last: Next,
   ) {
-    this.run = chain(
-      layers.flatMap((layer) => layer.build(place)),
-      last,
-    );
+    const states = (this.states = new MethodStates(facts.holder !== undefined));
+    const targetAt = (position: number): Target => ({ scope, name, method: { ...facts, position, states } });
+    this.run = stepsFrom(0, decorators, targetAt, last);
+    const { signalIndex } = facts;
+    this.runUnderSignal = signalIndex === undefined ? this.run : withSignalAt(signalIndex, this.run);
   }
 
   call(instance: unknown, args: readonly unknown[], sink?: Sink): Call {
-    const call = new Call(this.place.name, instance, args);
-    if (sink) {
-      call.sink = sink;
-      call.abortable = true;
-    }
-    return call;
+    return new CallNode(this.name, instance, args, 1, sink && new ItemFlow(sink));
   }
 
-  /** Runs a call, under the signal among its arguments if there is one. */
+  /** Runs a new call, under the enclosing context and the signal among its arguments. */
   start(call: Call): Promise<unknown> {
-    const { signalIndex, cancellable } = this.place;
-    const answer = signalIndex === undefined ? this.run(call) : this.runUnderSignal(call, signalIndex);
-    if (cancellable) call.answer = answer;
-    return answer;
+    return (call.answer = underContext(call, this.runUnderSignal));
   }
+}
 
-  private runUnderSignal(call: Call, index: number): Promise<unknown> {
-    if (call.args[index] === undefined) return this.run(call);
+/** Chains the decorators from `position` inwards. They are built outermost first, the order in which users read them. */
+function stepsFrom(
+  position: number,
+  decorators: readonly AppliedDecorator[],
+  targetAt: (position: number) => Target,
+  last: Next,
+): Next {
+  const decorator = decorators[position];
+  if (!decorator) return last;
+  const target = targetAt(position);
+  const policies = target.scope.configuration.follow(decorator.policy, () => decorator.build(target));
+  const next = stepsFrom(position + 1, decorators, targetAt, last);
+  let chained = policies.current;
+  let run = chain(chained, next);
+  if (decorator.policy === undefined) return run;
+  return (call) => {
+    if (chained !== policies.current) run = chain((chained = policies.current), next);
+    return run(call);
+  };
+}
+
+function withSignalAt(index: number, run: Next): Next {
+  return (call) => {
+    if (call.args[index] === undefined) return run(call);
     const signal = abortSignal(call.args[index], `${call.name}: argument ${index}, which @Signal marks,`);
-    if (!signal) return this.run(call);
-    if (!call.sink) call.useSignal(signal);
-    return underSignal(call, signal, this.run);
-  }
+    if (!signal) return run(call);
+    // Where nothing else can abort the call, the method gets the caller's own signal.
+    if (!call.abortable) call.useSignal(signal);
+    return underSignal(call, signal, run);
+  };
 }

@@ -2,49 +2,40 @@ import { OptionsError } from '../../errors.js';
 import { text } from '../../options/checks.js';
 import { invalid } from '../../options/invalid.js';
 import { isRecord, mergeOptions } from '../../options/schema.js';
-import type { Place } from './place.js';
+import { untilAborted } from '../call/cancellation.js';
+import { BUILT_IN_SECTIONS, readSection } from '../scope/sections.js';
+import type { PolicyDefinition } from './definition.js';
+import { PolicySite } from './policy-site.js';
 import type { Policy } from './policy.js';
-import { readSection, type PolicyDefinition } from '../scope/sections.js';
-import { Site } from './site.js';
+import type { Site } from './site.js';
+import type { Target } from './target.js';
 
-/** What one decorator adds to a method. */
-export interface AppliedDecorator {
-  /** The decorator's `returns` option, not yet checked. */
-  readonly returns?: unknown;
-  /** The parameter that holds the signal. */
-  readonly signalIndex?: number;
-  /** Makes the policies, outermost first. */
-  build(place: Place): Policy[];
-}
-
-/** The layer for one policy, with the options that its decorator was given. */
-export function layerOf<Settings>(definition: PolicyDefinition<Settings>, input: unknown): AppliedDecorator {
-  return {
-    returns: isRecord(input) ? input.returns : undefined,
-    build(place) {
-      const { settings, site } = resolve(definition, input, place);
-      const policy = definition.create(settings, site) as Policy | undefined;
-      if (typeof policy?.execute === 'function') return [policy];
-      throw invalid(`${site.path}: the result of create`, 'an object with an execute method', policy);
-    },
-  };
-}
-
-/** Checks a decorator's options, and lays them over the named policy, the scope's defaults and the built-in ones. */
-export function resolve<Settings>(
+/** Builds a policy from the options that its user wrote. Wrong options throw. */
+export function buildPolicy<Settings>(
+  target: Target,
   definition: PolicyDefinition<Settings>,
   input: unknown,
-  place: Place,
+): Policy {
+  const { settings, site } = resolveOptions(target, definition, input);
+  return createPolicy(definition, settings, site);
+}
+
+/** The first half of `buildPolicy`: lays the options over the named policy, the scope's defaults and our own. */
+export function resolveOptions<Settings>(
+  target: Target,
+  definition: PolicyDefinition<Settings>,
+  input: unknown,
 ): { settings: Settings; site: Site } {
   const { name: section } = definition;
-  const path = `${place.name}: ${section}`;
-  if (definition.streams === false) refuseStreams(place, path);
+  const { scope } = target;
+  const path = `${target.name}: ${section}`;
+  if (definition.streams === false) refuseStreams(target, path);
 
   const { policy, returns, ...options } = isRecord(input) ? input : ({} as Record<string, unknown>);
   const given = readSection(definition, isRecord(input) ? options : input, path);
   const policyName = policy === undefined ? undefined : text(policy, `${path}.policy`);
-  const named = policyName === undefined ? undefined : place.policy(policyName, path).get(section);
-  const defaults: Partial<Settings> = place.configuration.settings.defaults?.get(section) ?? {};
+  const named = policyName === undefined ? undefined : scope.namedPolicy(policyName, path).get(section);
+  const defaults: Partial<Settings> = scope.configuration.settings.defaults?.get(section) ?? {};
 
   return {
     settings: mergeOptions<Settings>(
@@ -53,14 +44,35 @@ export function resolve<Settings>(
       named,
       given,
     ),
-    site: new Site(place, section, policyName, given, named),
+    site: new PolicySite(target, section, policyName, given, named),
   };
 }
 
+/** The second half of `buildPolicy`, for a caller that changes the settings in between. */
+export function createPolicy<Settings>(
+  definition: PolicyDefinition<Settings>,
+  settings: Settings,
+  site: Site,
+): Policy {
+  const policy = definition.create(settings, site) as Policy | undefined;
+  if (typeof policy?.execute !== 'function') {
+    throw invalid(`${site.path}: the result of create`, 'an object with an execute method', policy);
+  }
+  return BUILT_IN_SECTIONS.includes(definition.name) ? policy : withAbortableForks(policy);
+}
+
 /** For a policy, named by `path`, that works only on promises. */
-export function refuseStreams(place: Place, path: string): void {
-  if (!place.streams) return;
+export function refuseStreams(target: Target, path: string): void {
+  if (!target.method?.streams) return;
   throw new OptionsError(
     `${path} has no meaning for a stream: return a promise, for instance with firstValueFrom`,
   );
+}
+
+/** For a user's policy: `next(child)` rejects when the child is aborted, and a bulkhead above waits for its work. */
+function withAbortableForks(policy: Policy): Policy {
+  return {
+    execute: (call, next) =>
+      policy.execute(call, (inner) => (inner === call ? next(call) : untilAborted(inner, next(inner)))),
+  };
 }

@@ -24,6 +24,20 @@ export interface PolicyState {
   report?(snapshot: Snapshot): void;
 }
 
+/** How to make a policy's state under one revision of its options. */
+export interface StateRecipe<State> {
+  readonly keyed: boolean;
+  /** The options that size the state, as text. */
+  readonly size: string;
+  /** The method that declared it. */
+  readonly declaredBy: string;
+  readonly revision: number;
+  readonly sweeper: Sweeper;
+  readonly create: (key: Key | undefined) => State;
+  /** Gives these options to state that an earlier recipe made. */
+  readonly update: ((state: State) => void) | undefined;
+}
+
 const LEAST_SWEEP = 1024;
 
 /** A policy's state for each key, or its one state where there are no keys. Idle keys are evicted. */
@@ -32,19 +46,27 @@ export class KeyedState<State extends PolicyState> implements Sweepable, Reporte
   private byKey: Map<Key, State> | undefined = undefined;
   private sweepAt = LEAST_SWEEP;
 
-  constructor(
-    readonly keyed: boolean,
-    readonly create: (key: Key | undefined) => State,
-    private readonly sweeper: Sweeper,
-  ) {}
+  constructor(public recipe: StateRecipe<State>) {}
 
   get(key: Key | undefined): State {
-    if (!this.keyed) return (this.whole ??= this.create(undefined));
+    if (!this.recipe.keyed) return (this.whole ??= this.recipe.create(undefined));
     return this.byKey?.get(key!) ?? this.add(key!);
   }
 
+  /** Whether the state can be kept under new options. */
+  canAdopt({ keyed, size, update }: StateRecipe<State>): boolean {
+    return keyed === this.recipe.keyed && (update !== undefined || size === this.recipe.size);
+  }
+
+  /** Goes on under new options. State that cannot be kept starts afresh. */
+  adopt(recipe: StateRecipe<State>): void {
+    if (!this.canAdopt(recipe)) this.whole = this.byKey = undefined;
+    this.recipe = recipe;
+    for (const state of this.whole ? [this.whole] : [...(this.byKey?.values() ?? [])]) recipe.update?.(state);
+  }
+
   all(): State[] {
-    return this.keyed ? [...(this.byKey?.values() ?? [])] : [this.get(undefined)];
+    return this.recipe.keyed ? [...(this.byKey?.values() ?? [])] : [this.get(undefined)];
   }
 
   sweep(): boolean {
@@ -62,8 +84,8 @@ export class KeyedState<State extends PolicyState> implements Sweepable, Reporte
   private add(key: Key): State {
     // A flood of keys may leave no room for the sweeper's timer, so growth sweeps too.
     if (this.byKey && this.byKey.size >= this.sweepAt) this.sweep();
-    if (!this.byKey) this.sweeper.watch(this);
-    const state = this.create(key);
+    if (!this.byKey) this.recipe.sweeper.watch(this);
+    const state = this.recipe.create(key);
     (this.byKey ??= new Map()).set(key, state);
     return state;
   }

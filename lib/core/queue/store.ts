@@ -1,21 +1,16 @@
-import { invalid } from '../../options/invalid.js';
 import type { Call } from '../call/call.js';
 import type { PolicyState } from '../policy/keyed-state.js';
+import type { Store } from '../scope/store.js';
 import type { Limiter, QueueBounds, StateId } from './limit.js';
 import type { RateStore } from './rate-store.js';
 
 export type { Limiter, StateId } from './limit.js';
 export type { RateRules } from './rate-store.js';
 
-/** Keeps the state of `shared` policies outside the process. `redisStore` makes one. */
-export interface Store {
-  /** What a call meets while the store is down: limits of this process alone, or a refusal. */
-  readonly whenDown: 'local' | 'reject';
-  /** @internal */
+/** What a store does for the `shared` policies. */
+export interface PolicyStore extends Store {
   readonly throttle: RateStore;
-  /** @internal */
   bulkhead(rules: SlotRules): (id: StateId) => Limiter;
-  /** @internal */
   circuit(rules: CircuitRules): (id: StateId) => Breaker;
 }
 
@@ -49,10 +44,4 @@ export interface Pass {
 export interface Breaker extends PolicyState {
   /** Lets a call through, or rejects with the refusal. */
   admit(call: Call): Promise<Pass>;
-}
-
-/** Checks the scope's `store` option. */
-export function readStore(value: unknown, path: string): Store {
-  if (typeof (value as Partial<Store> | null)?.circuit === 'function') return value as Store;
-  throw invalid(path, 'a store', value, "make one with redisStore(client) from 'resistor-kit/redis'");
 }

@@ -1,7 +1,8 @@
 import { CancelledError, ClosedError, QueueFullError, type ResilienceError } from '../../errors.js';
 import { now, Timer } from '../../time/clock.js';
+import type { Call } from '../call/call.js';
+import { muteRejection } from '../call/cancellation.js';
 import { Context, detached } from '../support/async-context.js';
-import { type Call } from '../call/call.js';
 import { ignore } from '../support/ignore.js';
 import { LinkedList, type Linked } from '../support/linked-list.js';
 import type { Key, Next } from '../policy/policy.js';
@@ -66,7 +67,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
       const wait = this.limit.take(first.weight);
       if (wait > 0 && this.timeLeft(first) > 0) return this.wakeIn(wait);
       // A stream may run for ever.
-      if (wait === 0 && !first.call.sink) this.started++;
+      if (wait === 0 && !first.call.stream) this.started++;
       this.remove(first);
       // eslint-disable-next-line @typescript-eslint/unbound-method -- called with `this`, and saves a closure
       first.runInAsyncScope(wait === 0 ? this.start : this.expire, this, first);
@@ -81,7 +82,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
 
   cancel(): void {
     this.rejectAll((call) => {
-      call.silence();
+      muteRejection(call);
       return new CancelledError(`${call.name} was cancelled while it waited`);
     });
   }
@@ -197,7 +198,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
   }
 
   private ended(call: Call): void {
-    if (!call.sink && --this.started === 0 && this.waiters.size === 0) this.scope.backlog.delete(this);
+    if (!call.stream && --this.started === 0 && this.waiters.size === 0) this.scope.backlog.delete(this);
   }
 
   private expire(waiter: Waiter<Weight>): void {

@@ -3,15 +3,17 @@ export interface Unfinished {
   /** What it is, for the log: names and counts only. */
   describe(): string;
   /** Starts now what only waits to gather more. */
-  hurry?(): void;
+  flushForShutdown?(): void;
   /** Gives up on whatever has not started. */
   stop(): void;
 }
 
-/** The unfinished work of a scope, which a shutdown hurries, waits for and at last stops. */
+/** The unfinished work of a scope, which a shutdown flushes, waits for and at last stops. */
 export class Backlog {
   /** From now on nothing waits to gather more. */
-  hurrying = false;
+  shuttingDown = false;
+  /** How long the shutdown that has begun will wait, in milliseconds. */
+  timeout = Infinity;
   /** From now on nothing waits at all. */
   stopped = false;
 
@@ -31,9 +33,10 @@ export class Backlog {
     for (const resolve of this.watchers.splice(0)) resolve();
   }
 
-  hurry(): void {
-    this.hurrying = true;
-    for (const entry of [...this.entries]) entry.hurry?.();
+  flushForShutdown(timeout = Infinity): void {
+    this.timeout = timeout;
+    this.shuttingDown = true;
+    for (const entry of [...this.entries]) entry.flushForShutdown?.();
   }
 
   /** Resolves at the next moment when nothing is unfinished. More may have been added by the time it is heard. */

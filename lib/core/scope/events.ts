@@ -31,6 +31,10 @@ export interface EventDetails {
   'circuit.closed': { key: Key | undefined };
   /** A call of a Resistor's worker ended, in success or failure. */
   batch: { size: number; elapsed: number };
+  /** A Resistor's dependency is down, and its records now wait for it. */
+  'outage.started': { error: unknown };
+  /** That dependency is back, after `elapsed` milliseconds. */
+  'outage.ended': { elapsed: number };
   /** The shared store stopped answering. */
   'store.down': { error: unknown };
   /** The shared store answers again. */

@@ -1,29 +1,16 @@
 import { OptionsError } from '../../errors.js';
 import { invalid, show, suggest } from '../../options/invalid.js';
-import { isRecord, pathOf, readOptions, type Schema } from '../../options/schema.js';
-import type { Policy } from '../policy/policy.js';
-import type { Site } from '../policy/site.js';
+import { isRecord, mergeOptions, pathOf, readOptions, type Schema } from '../../options/schema.js';
 
-/** What `definePolicy` needs to make a decorator. */
-export interface PolicyDefinition<Settings> {
-  /** The policy's section in `defaults` and in named policies, in lower camel case. */
-  name: string;
-  /** A check for each option. `option` has the common ones. */
-  options: Schema<Settings>;
-  /** The values of options that nobody set. */
-  defaults?: NoInfer<Partial<Settings>>;
-  /** The option that a bare value stands for, as `attempts` in `@Retry(5)`. */
-  shorthand?: keyof Settings & string;
-  /** False if the policy has no meaning for an Observable or an async iterable. */
-  streams?: boolean;
-  /** Makes the policy for one method of one class. It is called again when the scope's options change. */
-  create(settings: Settings, site: Site): Policy;
-  /** In place of `shorthand`: the options that a bare value stands for. @internal */
-  expand?(value: unknown): Record<string, unknown>;
-  /** Turns other spellings of the options into the main ones. @internal */
-  translate?(options: Record<string, unknown>, path: string): Record<string, unknown>;
-  /** Picks what applies from the scope's `defaults`. @internal */
-  inherit?(defaults: Partial<Settings>): Partial<Settings>;
+/** How the options of one section are written. */
+export interface SectionFormat<Settings> {
+  readonly name: string;
+  readonly options: Schema<Settings>;
+  readonly shorthand?: string;
+  /** In place of `shorthand`: the options that a bare value stands for. */
+  readonly expand?: (value: unknown) => Record<string, unknown>;
+  /** Turns other spellings of the options into the main ones. */
+  readonly translate?: (options: Record<string, unknown>, path: string) => Record<string, unknown>;
 }
 
 /** Checked options, by section. */
@@ -43,35 +30,34 @@ export const BUILT_IN_SECTIONS: readonly string[] = [
   'batched',
 ];
 
-const definitions = /* @__PURE__ */ new Map<string, PolicyDefinition<object>>();
+const formats = /* @__PURE__ */ new Map<string, SectionFormat<object>>();
 
-export function registerSection<Settings>(definition: PolicyDefinition<Settings>): void {
-  if (BUILT_IN_SECTIONS.includes(definition.name) && definitions.has(definition.name)) {
-    throw new OptionsError(`definePolicy: the name ${show(definition.name)} belongs to a built-in policy`);
+export function registerSection<Settings>(format: SectionFormat<Settings>): void {
+  if (BUILT_IN_SECTIONS.includes(format.name) && formats.has(format.name)) {
+    throw new OptionsError(`definePolicy: the name ${show(format.name)} belongs to a built-in policy`);
   }
-  definitions.set(definition.name, definition as unknown as PolicyDefinition<object>);
+  formats.set(format.name, format as unknown as SectionFormat<object>);
 }
 
-export function definitionOf(section: string): PolicyDefinition<object> | undefined {
-  return definitions.get(section);
+export function formatOf(section: string): SectionFormat<object> | undefined {
+  return formats.get(section);
 }
 
 /** Checks one layer of a policy's options, in the long form or the short. */
 export function readSection<Settings>(
-  definition: PolicyDefinition<Settings>,
+  format: SectionFormat<Settings>,
   input: unknown,
   path: string,
 ): Partial<Settings> {
   if (input === undefined) return {};
-  const { shorthand } = definition;
+  const { shorthand } = format;
   const options = isRecord(input)
     ? input
     : shorthand
       ? { [shorthand]: input }
-      : (definition.expand?.(input) ?? input);
-  const translated =
-    isRecord(options) && definition.translate ? definition.translate(options, path) : options;
-  return readOptions(definition.options, translated, path);
+      : (format.expand?.(input) ?? input);
+  const translated = isRecord(options) && format.translate ? format.translate(options, path) : options;
+  return readOptions(format.options, translated, path);
 }
 
 /** Checks `defaults`, or one named policy. */
@@ -80,13 +66,20 @@ export function readSections(input: unknown, path: string): Sections {
   const sections = new Map<string, object>();
   for (const [name, options] of Object.entries(input)) {
     if (options === undefined) continue;
-    const definition = definitions.get(name);
-    if (definition) {
-      sections.set(name, readSection(definition, options, pathOf(path, name)));
+    const format = formats.get(name);
+    if (format) {
+      sections.set(name, readSection(format, options, pathOf(path, name)));
     } else if (!BUILT_IN_SECTIONS.includes(name)) {
-      const advice = suggest(name, [...new Set([...BUILT_IN_SECTIONS, ...definitions.keys()])]);
+      const advice = suggest(name, [...new Set([...BUILT_IN_SECTIONS, ...formats.keys()])]);
       throw new OptionsError(`${pathOf(path, name)} is not a section (got ${show(options)}): ${advice}`);
     }
   }
   return sections;
+}
+
+/** Lays the sections of one named policy over those of another, field by field. */
+export function mergeSections(below: Sections, above: Sections): Sections {
+  const merged = new Map(below);
+  for (const [name, options] of above) merged.set(name, mergeOptions<object>(below.get(name), options));
+  return merged;
 }

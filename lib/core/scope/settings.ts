@@ -2,8 +2,9 @@ import type { FailureLogger } from '../../logger.js';
 import { boolean, orOff } from '../../options/checks.js';
 import { invalid } from '../../options/invalid.js';
 import { isRecord, pathOf, type Schema } from '../../options/schema.js';
-import { readStore, type Store } from '../queue/store.js';
+import { enableContexts } from '../call/context.js';
 import { readSections, type Sections } from './sections.js';
+import { readStore, type Store } from './store.js';
 
 /** A scope's options, once checked. */
 export interface ScopeSettings {
@@ -11,6 +12,7 @@ export interface ScopeSettings {
   policies?: ReadonlyMap<string, Sections>;
   store?: Store;
   skipDelays?: boolean;
+  propagate?: boolean;
   logger?: FailureLogger | false;
 }
 
@@ -19,6 +21,7 @@ export const SCOPE_SCHEMA: Schema<ScopeSettings> = {
   policies: readPolicies,
   store: readStore,
   skipDelays: boolean,
+  propagate: readPropagate,
   logger: /* @__PURE__ */ orOff(readLogger),
 };
 
@@ -26,6 +29,12 @@ function readPolicies(value: unknown, path: string): ReadonlyMap<string, Section
   if (!isRecord(value)) throw invalid(path, 'an object of policies by name', value);
   const named = Object.entries(value).filter(([, sections]) => sections !== undefined);
   return new Map(named.map(([name, sections]) => [name, readSections(sections, pathOf(path, name))]));
+}
+
+function readPropagate(value: unknown, path: string): boolean {
+  const propagate = boolean(value, path);
+  if (propagate) enableContexts(path);
+  return propagate;
 }
 
 function readLogger(value: unknown, path: string): FailureLogger {

@@ -21,6 +21,8 @@ export interface QueueSnapshot {
   waiting: number;
   /** Calls that hold a slot. Only a bulkhead has it. */
   running?: number;
+  /** The limit in force, where `adapt` moves it: calls at once, or calls in each `interval`. */
+  limit?: number;
 }
 
 /** One Resistor. */
@@ -33,6 +35,8 @@ export interface ResistorSnapshot {
   running: number;
   /** Dead letters that are held in memory. */
   deadLetters: number;
+  /** The milliseconds since its dependency went down. It is there only during an outage. */
+  downFor?: number;
 }
 
 /** The circuits, queues and Resistors of a scope at one moment, as plain data. */

@@ -1,5 +1,6 @@
 import { CancelledError } from '../../errors.js';
-import type { Call, Sink } from '../call/call.js';
+import type { Call } from '../call/call.js';
+import type { Sink } from './item-flow.js';
 import type { StreamStart } from './pump.js';
 
 interface Reader {
@@ -18,6 +19,7 @@ export class ItemIterator implements AsyncIterableIterator<unknown>, Sink {
   private call: Call | undefined = undefined;
   private running: Promise<void> | undefined = undefined;
   private resume: (() => void) | undefined = undefined;
+  private cleanup: Promise<unknown> | undefined = undefined;
   private ended = false;
   private failure: { error: unknown } | undefined = undefined;
 
@@ -43,7 +45,7 @@ export class ItemIterator implements AsyncIterableIterator<unknown>, Sink {
     this.unread.length = 0;
     this.serve();
     // As with a generator, the source has cleaned up by the time that a `break` is over.
-    if (!sourceIsBusy && this.resume) await this.running?.then(() => this.call?.lingering);
+    if (!sourceIsBusy && this.resume) await this.cleanup;
     return { done: true, value };
   }
 
@@ -60,6 +62,10 @@ export class ItemIterator implements AsyncIterableIterator<unknown>, Sink {
     this.unread.push(item);
     this.serve();
     return this.readers.length > 0 ? undefined : new Promise((resolve) => (this.resume = resolve));
+  }
+
+  closing(cleanup: Promise<unknown>): void {
+    this.cleanup = cleanup.then(() => this.running);
   }
 
   private async run(): Promise<void> {

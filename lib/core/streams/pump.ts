@@ -1,5 +1,6 @@
 import { isThenable } from '../../options/callbacks.js';
-import type { Call, Sink } from '../call/call.js';
+import type { Call } from '../call/call.js';
+import type { Sink } from './item-flow.js';
 import { isSubscribable, type Observer, type Subscribable, type Subscription } from './subscribable.js';
 
 /** Sets up the call behind one reading of a stream. `run` starts it, and resolves at the stream's end. */
@@ -47,7 +48,7 @@ async function pumpObservable(call: Call, source: Subscribable): Promise<void> {
       call.onAbort(leave);
       const observer: Observer = { next: (item) => void emit(call, item), error: reject, complete: resolve };
       subscription =
-        call.sink!.subscribe?.(source, observer, (started) => (subscription = started)) ??
+        call.stream!.sink.subscribe?.(source, observer, (started) => (subscription = started)) ??
         source.subscribe(observer);
       if (call.aborted) leave();
     });
@@ -60,7 +61,10 @@ function pumpIterator(call: Call, iterator: AsyncIterator<unknown>): Promise<voi
   const close = async (): Promise<unknown> => iterator.return?.();
 
   return new Promise((resolve, reject) => {
-    const leave = (): void => void close().then(() => reject(call.reason), reject);
+    const leave = (): void => {
+      const cleanup = close().then(() => reject(call.reason), reject);
+      if (call.stream!.emitted) call.stream!.sink.closing?.(cleanup);
+    };
     // Not `for await`, which could not leave a source while it waits for the next item.
     const read = async (): Promise<void> => {
       try {
@@ -81,17 +85,6 @@ function pumpIterator(call: Call, iterator: AsyncIterator<unknown>): Promise<voi
   });
 }
 
-/** Shows an item to the policies on its way, and hands it to the reader. */
 function emit(call: Call, item: unknown): Promise<void> | undefined {
-  if (call.aborted) return undefined;
-  const lineage = call.lineage();
-  for (const link of lineage) {
-    link.emitted = true;
-    link.watchers?.forEach((watcher) => watcher.item());
-  }
-  const wanted = (): undefined => {
-    for (const link of lineage) link.watchers?.forEach((watcher) => watcher.wanted?.());
-  };
-  const taken = call.sink!.push(item);
-  return taken ? taken.then(wanted) : wanted();
+  return call.aborted ? undefined : call.stream!.emit(item);
 }

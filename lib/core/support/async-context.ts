@@ -41,3 +41,15 @@ export function detached<Result>(run: () => Result): Result {
   // A context of its own, because `enterWith` would otherwise write to the shared one.
   return atLoad.runInAsyncScope(currentContext).runInAsyncScope(run);
 }
+
+/** What we use of an AsyncLocalStorage. */
+export interface Storage<Store> {
+  getStore(): Store | undefined;
+  run<Args extends unknown[], Result>(store: Store, work: (...args: Args) => Result, ...args: Args): Result;
+}
+
+/** A new AsyncLocalStorage, or `undefined` where there is none, as in a browser. */
+export function createStorage<Store>(): Storage<Store> | undefined {
+  const hooks = globalThis.process?.getBuiltinModule?.('node:async_hooks');
+  return hooks && new hooks.AsyncLocalStorage<Store>();
+}

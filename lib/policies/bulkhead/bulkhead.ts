@@ -1,7 +1,7 @@
 import { definePolicy } from '../../core/method/define-policy.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { DEFAULT_QUEUE_BOUNDS, type QueueBounds } from '../../core/queue/wait-queue.js';
 import type { KeyFunction } from '../../core/policy/policy.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
 import type { StateId, Limiter } from '../../core/queue/store.js';
 import { callback, text, wholeNumber, type Callback } from '../../options/checks.js';
 import { QUEUE_SCHEMA, type QueueOptions } from '../queue-options.js';
@@ -32,7 +32,6 @@ export const bulkheadPolicy = /* @__PURE__ */ ((): PolicyDefinition<BulkheadSett
     const { scope } = site;
     const create =
       storeFor(shared, site)?.bulkhead(settings) ?? ((id: StateId): Limiter => new Slots(settings, id));
-    site.place.cancellable = true;
     const slotsOf = site.state({
       per: 'dependency',
       key,

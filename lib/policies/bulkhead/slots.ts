@@ -1,3 +1,4 @@
+import { abandonedWorkOf } from '../../core/call/abandoned-work.js';
 import type { Call } from '../../core/call/call.js';
 import { WaitQueue, type Limit } from '../../core/queue/wait-queue.js';
 import type { Next } from '../../core/policy/policy.js';
@@ -33,7 +34,8 @@ export class Slots implements Limit, Limiter {
 
   succeeded(call: Call): void {
     // A timeout or hedge further in has answered, but work that it left behind still loads the dependency.
-    if (call.lingering) void call.lingering.then(() => this.free());
+    const abandoned = abandonedWorkOf(call);
+    if (abandoned) void abandoned.then(() => this.free());
     else this.free();
   }
 

@@ -1,7 +1,7 @@
 import type { Call } from '../../core/call/call.js';
 import { definePolicy } from '../../core/method/define-policy.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { PolicyState } from '../../core/policy/keyed-state.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
 import type { StateId } from '../../core/queue/store.js';
 import { storeFor } from '../shared-option.js';
 import { Circuit } from './circuit.js';

@@ -1,5 +1,6 @@
 import { isRetryableByDefault } from '../../classify/retryable.js';
 import type { Call } from '../../core/call/call.js';
+import { hasTimedOut } from '../../core/call/cancellation.js';
 import type { Next } from '../../core/policy/policy.js';
 import type { Scope } from '../../core/scope/scope.js';
 import type { Tally, Verdict } from '../../core/queue/store.js';
@@ -32,7 +33,7 @@ export class Permit {
     }
     // The work may never end, so an abort is judged when it happens.
     if (call.abortable) call.onAbort((this.leave = () => this.aborted()));
-    if (call.sink) call.watchItems({ item: () => this.settle('success') });
+    call.stream?.watch({ item: () => this.settle('success') });
     return next(call).then(
       (value) => {
         this.settle('success');
@@ -50,7 +51,7 @@ export class Permit {
 
   private aborted(): void {
     const { call } = this;
-    if (!call.timedOut) return this.settle('unknown');
+    if (!hasTimedOut(call)) return this.settle('unknown');
     // The caller has its answer already, so a fault in a predicate has nobody to reject.
     this.judge(call.reason).catch((error) =>
       this.scope.log(`${call.name}: the circuit's failOn or except failed`, error),

@@ -1,6 +1,6 @@
 import { definePolicy } from '../../core/method/define-policy.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { KeyFunction } from '../../core/policy/policy.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
 import { keyOf } from '../../core/policy/site.js';
 import { callback, wholeNumber, type Callback } from '../../options/checks.js';
 import { duration, type Duration } from '../../options/duration.js';
@@ -29,18 +29,19 @@ export const coalescePolicy: PolicyDefinition<CoalesceSettings> = {
   defaults: { ttl: 0, errorTtl: 0, maxKeys: 10_000 },
   streams: false,
   create(settings, site) {
-    const { path, place } = site;
+    const { path, scope, method } = site;
     const { key } = settings;
     const flightsOf = site.state({
       per: 'instance',
-      create: () => new Flights(settings, place.configuration.sweeper),
+      create: () => new Flights(settings, scope.configuration.sweeper, site.outermost),
+      update: (flights) => void (flights.retention = settings),
     });
     return {
       execute: (call, next) =>
         flightsOf(call).execute(
           call,
           next,
-          key ? keyOf(call, key, path) : argumentKey(call.args, place.signalIndex, path),
+          key ? keyOf(call, key, path) : argumentKey(call.args, method?.signalIndex, path),
         ),
     };
   },

@@ -28,15 +28,16 @@ export class Flights implements PolicyState, Sweepable {
   private readonly byUse = new LinkedList<Kept>();
 
   constructor(
-    private readonly retention: Retention,
+    public retention: Retention,
     private readonly sweeper: Sweeper,
+    private readonly outermost: boolean,
   ) {}
 
   execute(call: Call, next: Next, key: Key): Promise<unknown> {
     const known = this.running.get(key) ?? this.recall(key);
     if (known) return known.join(call);
 
-    const run: MergedRun = new MergedRun(() => this.land(key, run));
+    const run: MergedRun = new MergedRun(() => this.land(key, run), this.outermost);
     this.running.set(key, run);
     const outcome = run.join(call);
     run.start(call, next, (failed) => {

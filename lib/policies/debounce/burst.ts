@@ -1,6 +1,5 @@
+import type { Call } from '../../core/call/call.js';
 import { currentContext, type AsyncContext } from '../../core/support/async-context.js';
-import { type Call } from '../../core/call/call.js';
-import { ignore } from '../../core/support/ignore.js';
 import type { Next } from '../../core/policy/policy.js';
 import { MergedRun } from '../../core/call/merged-run.js';
 
@@ -17,17 +16,14 @@ export class Burst {
   /** The last caller who cannot abort, and the later ones who can. Nobody before them can be the last. */
   private staying: Caller | undefined = undefined;
   private mayLeave: Set<Caller> | undefined = undefined;
-  /** The calls whose callers hold a promise other than the run's own. */
-  private readonly indirect = new Set<Call>();
 
-  constructor(onDeserted: () => void) {
-    this.run = new MergedRun(onDeserted);
+  constructor(onDeserted: () => void, outermost: boolean) {
+    this.run = new MergedRun(onDeserted, outermost);
   }
 
-  join(call: Call, next: Next, outermost: boolean): Promise<unknown> {
+  join(call: Call, next: Next): Promise<unknown> {
     const caller = { call, next, context: currentContext() };
     this.size++;
-    if (!outermost || call.abortable) this.indirect.add(call);
     if (!call.abortable) {
       this.staying = caller;
       this.mayLeave = undefined;
@@ -44,14 +40,11 @@ export class Burst {
 
   /** Rejects every caller, with no unhandled rejection for those who never looked at their promise. */
   refuse(error: unknown): void {
-    this.run.outcome.catch(ignore);
-    for (const call of this.indirect) call.silence();
     this.run.refuse(error);
   }
 
   private leave(caller: Caller): void {
     this.size--;
     this.mayLeave?.delete(caller);
-    this.indirect.delete(caller.call);
   }
 }

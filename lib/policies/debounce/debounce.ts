@@ -1,5 +1,5 @@
 import { definePolicy } from '../../core/method/define-policy.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { OptionsError } from '../../errors.js';
 import type { Duration } from '../../options/duration.js';
 import { Debouncer } from './debouncer.js';
@@ -22,11 +22,11 @@ export const debouncePolicy: PolicyDefinition<DebounceSettings> = {
         `${site.path}.trailing is false, so the method would never run: set leading to true`,
       );
     }
-    site.place.cancellable = true;
     const debouncerOf = site.state({
       per: 'instance',
       key: settings.key,
       create: () => new Debouncer(settings, site),
+      update: (debouncer) => void (debouncer.settings = settings),
     });
     return { execute: (call, next) => debouncerOf(call).execute(call, next) };
   },

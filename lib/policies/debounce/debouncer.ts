@@ -24,7 +24,7 @@ export class Debouncer implements PolicyState, Unfinished {
   private running = 0;
 
   constructor(
-    private readonly settings: DebounceSettings,
+    public settings: DebounceSettings,
     private readonly site: Site,
   ) {}
 
@@ -63,7 +63,7 @@ export class Debouncer implements PolicyState, Unfinished {
     return `a debounced call of ${this.site.name}`;
   }
 
-  hurry(): void {
+  flushForShutdown(): void {
     if (this.burst) this.runBurst();
   }
 
@@ -72,7 +72,7 @@ export class Debouncer implements PolicyState, Unfinished {
   }
 
   private lead(call: Call, next: Next): Promise<unknown> {
-    const run = new MergedRun();
+    const run = new MergedRun(undefined, this.site.outermost);
     if (!this.settings.trailing) this.leader = run;
     const outcome = run.join(call);
     this.running++;
@@ -86,20 +86,22 @@ export class Debouncer implements PolicyState, Unfinished {
     if (!this.burst) {
       const burst = new Burst(() => {
         if (this.burst === burst) this.takeBurst();
-      });
+      }, this.site.outermost);
       this.burst = burst;
       backlog.add(this);
       this.sleep();
     }
-    const outcome = this.burst.join(call, next, this.site.outermost);
-    if (backlog.hurrying || this.burst.size >= LARGEST_BURST) this.hurry();
+    const outcome = this.burst.join(call, next);
+    if (backlog.shuttingDown || this.burst.size >= LARGEST_BURST) this.flushForShutdown();
     return outcome;
   }
 
   /** The timer is not moved at each call. It looks again at what is due when it fires. */
   private sleep(): void {
     const timeLeft = (): number => Math.max(0, Math.min(this.quietAt, this.overdueAt) - now());
-    this.timer = detached(() => new Timer(timeLeft(), () => (timeLeft() > 0 ? this.sleep() : this.hurry())));
+    this.timer = detached(
+      () => new Timer(timeLeft(), () => (timeLeft() > 0 ? this.sleep() : this.flushForShutdown())),
+    );
   }
 
   private runBurst(onEnd?: () => void): void {

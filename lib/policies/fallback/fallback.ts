@@ -2,8 +2,8 @@ import { errorMatcher, type ErrorMatcher } from '../../classify/matcher.js';
 import type { Call } from '../../core/call/call.js';
 import { definePolicy } from '../../core/method/define-policy.js';
 import { invoker } from '../../core/method/invoke.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Policy } from '../../core/policy/policy.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
 import type { Site } from '../../core/policy/site.js';
 import { CancelledError, OptionsError } from '../../errors.js';
 import type { OptionFunction } from '../../options/callbacks.js';
@@ -53,11 +53,11 @@ function createFallback({ use, when = isAnswerable }: FallbackSettings, site: Si
   const answer = answererOf(use, site);
 
   const recover = async (call: Call, error: unknown): Promise<unknown> => {
-    const applies = !call.aborted && !call.emitted && (await when.call(call.instance, error, call));
+    const applies = !call.aborted && !call.stream?.emitted && (await when.call(call.instance, error, call));
     if (!applies || call.aborted) throw error;
     site.emit('fallback', { error });
     // Called as the method is, so that it too gets a signal that fires on a timeout, and may give a stream.
-    return invoker((...args) => answer.call(call.instance, error, ...args), site.place.signalIndex)(call);
+    return invoker((...args) => answer.call(call.instance, error, ...args), site.method?.signalIndex)(call);
   };
   return { execute: (call, next) => next(call).then(undefined, (error) => recover(call, error)) };
 }
@@ -72,17 +72,17 @@ function readUse(value: unknown, path: string): Callback | string {
   throw invalid(path, 'a function or the name of a method', value, 'for a fixed answer, write { value }');
 }
 
-function answererOf(use: FallbackSettings['use'], { path, place }: Site): Callback {
+function answererOf(use: FallbackSettings['use'], { name, path, method }: Site): Callback {
   if (typeof use === 'function') return use;
   if (use === undefined) {
     throw new OptionsError(`${path} needs use or value. To answer with nothing, write use: () => undefined`);
   }
-  if (typeof (place.holder as Record<string, unknown> | undefined)?.[use] !== 'function') {
+  if (typeof (method?.holder as Record<string, unknown> | undefined)?.[use] !== 'function') {
     throw new OptionsError(
       `${path}.use names ${show(use)}, which is not a method of the same class: give one, or a function`,
     );
   }
-  if (place.name.endsWith(`.${use}`)) {
+  if (name.endsWith(`.${use}`)) {
     throw new OptionsError(
       `${path}.use names the method itself, which would never end: to call it again, use @Retry`,
     );

@@ -1,5 +1,5 @@
 import { definePolicy } from '../../core/method/define-policy.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { OptionsError } from '../../errors.js';
 import { wholeNumber } from '../../options/checks.js';
 import { duration, type Duration } from '../../options/duration.js';

@@ -1,8 +1,9 @@
+import { abandon } from '../../core/call/abandoned-work.js';
 import type { Call } from '../../core/call/call.js';
+import { moment, unwrapFailure } from '../../core/call/no-retry.js';
 import type { Next } from '../../core/policy/policy.js';
 import { CancelledError } from '../../errors.js';
 import { Timer } from '../../time/clock.js';
-import { recordVerdict } from '../retry/spent-errors.js';
 
 /** When another attempt starts, and how many there may be. */
 export interface HedgeSettings {
@@ -13,6 +14,7 @@ export interface HedgeSettings {
 /** The attempts of one hedged call. The first to succeed wins, or for a stream the first to give an item. */
 export class Race {
   private readonly runners = new Map<Call, Promise<unknown>>();
+  private readonly began = moment();
   private started = 0;
   private decided = false;
   private timer: Timer | undefined = undefined;
@@ -43,8 +45,8 @@ export class Race {
   }
 
   private startAttempt(): void {
-    const runner = this.call.fork(++this.started);
-    if (runner.sink) runner.watchItems({ item: () => this.decide(runner) });
+    const runner = this.call.forkAttempt(++this.started);
+    runner.stream?.watch({ item: () => this.decide(runner) });
     const work = this.next(runner);
     this.runners.set(runner, work);
     work.then(
@@ -60,8 +62,7 @@ export class Race {
 
   /** A failure starts nothing: that is the job of a retry. The call fails when no attempt is left running. */
   private fail(runner: Call, error: unknown): void {
-    const failure = runner.unwrap(error);
-    if (failure !== error) recordVerdict(failure, 'final');
+    const failure = unwrapFailure(runner, error, this.began);
     if (this.runners.size > 0 && !runner.unrepeatable) return;
     this.decide(runner);
     this.reject(failure);
@@ -79,7 +80,7 @@ export class Race {
       if (runner === winner) continue;
       this.runners.delete(runner);
       runner.abort(new CancelledError(`${runner.name}: another attempt answered first`));
-      this.call.abandon(work, runner);
+      abandon(this.call, work, runner);
     }
   }
 }

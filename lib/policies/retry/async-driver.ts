@@ -1,5 +1,5 @@
 import type { Call } from '../../core/call/call.js';
-import { untilAborted } from '../../core/call/cancellation.js';
+import { runChild, untilAborted } from '../../core/call/cancellation.js';
 import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Scope } from '../../core/scope/scope.js';
 import { isThenable } from '../../options/callbacks.js';
@@ -25,8 +25,8 @@ export class AsyncDriver implements RetryDriver, Unfinished {
 
   async drive(loop: RetryLoop): Promise<unknown> {
     const { call, scope } = this;
-    if (call.sink) {
-      call.watchItems({
+    if (call.stream) {
+      call.stream!.watch({
         item: () => {
           scope.backlog.delete(this);
           loop.succeed();
@@ -55,12 +55,7 @@ export class AsyncDriver implements RetryDriver, Unfinished {
   attempt(attempt: number, lastError: unknown): Promise<unknown> {
     const { call } = this;
     if (attempt === 1 && call.attempt === 1) return this.run(call, lastError);
-    const inner = call.fork(attempt);
-    // Only a call that something above can abort needs its policies to listen.
-    inner.abortable = call.abortable;
-    // As for the first attempt, the signal must still reach what the attempt returns, such as a response's body.
-    if (call.abortable) inner.useSignal(call.signal);
-    return this.run(inner, lastError).finally(() => inner.release());
+    return runChild(call, attempt, (inner) => this.run(inner, lastError));
   }
 
   wait(milliseconds: number): Promise<boolean> {

@@ -1,18 +1,22 @@
-import { Call } from '../../core/call/call.js';
-import { resolve } from '../../core/policy/build.js';
+import { CallNode } from '../../core/call/call-node.js';
+import type { Call } from '../../core/call/call.js';
+import { runAsContext, underContext } from '../../core/call/context.js';
 import { invoker } from '../../core/method/invoke.js';
-import { Place } from '../../core/policy/place.js';
+import { resolveOptions } from '../../core/policy/build.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { defaultScope, type Scope } from '../../core/scope/scope.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
 import type { Site } from '../../core/policy/site.js';
 import { OptionsError } from '../../errors.js';
 import type { MaybePromise } from '../../options/callbacks.js';
 import { callback, text } from '../../options/checks.js';
 import { isRecord } from '../../options/schema.js';
 import { now } from '../../time/clock.js';
+import type { Attempt as Attempter } from './async-driver.js';
+import { budgetByName } from './budget.js';
 import type { RetryLoop } from './loop.js';
 import type { RetryOptions, RetrySettings } from './options.js';
-import { createRetrier, retryPolicy } from './retry.js';
+import { Retrier } from './retrier.js';
+import { retryPolicy } from './retry.js';
 
 /** What a retried function is given. */
 export interface AttemptContext {
@@ -103,7 +107,11 @@ function prepare(
   const { settings, site, call } = setUp(scope, fn, options, definition);
   const attempt = (inner: Call, lastError: unknown): Promise<unknown> =>
     invoker(() => fn(new Attempt(inner, lastError)), undefined)(inner);
-  return (onLoop) => createRetrier(settings, site).run(call, attempt, onLoop);
+  const step: Attempter = scope.configuration.settings.propagate
+    ? (inner, lastError) => runAsContext(inner, () => attempt(inner, lastError))
+    : attempt;
+  const retrier = new Retrier(settings, site, budgetByName(settings, site));
+  return (onLoop) => underContext(call, () => retrier.run(call, step, onLoop));
 }
 
 /** Checks the arguments of a retry function, and makes its call. */
@@ -115,15 +123,14 @@ export function setUp(
 ): { settings: RetrySettings; site: Site; call: Call } {
   const ownName = callback(fn, 'retry: the first argument').name || 'anonymous';
   const { name = ownName, ...options } = isRecord(input) ? input : {};
-  const place = new Place(scope, text(name, `${ownName}: retry.name`));
-  place.transient = true;
+  const target = { scope, name: text(name, `${ownName}: retry.name`) };
   if (options.returns !== undefined) {
     throw new OptionsError(
-      `${place.name}: retry.returns is for decorators: retry a stream with wrap(fn, Retry(…))`,
+      `${target.name}: retry.returns is for decorators: retry a stream with wrap(fn, Retry(…))`,
     );
   }
   return {
-    ...resolve(definition, isRecord(input) ? options : input, place),
-    call: new Call(place.name, undefined, []),
+    ...resolveOptions(target, definition, isRecord(input) ? options : input),
+    call: new CallNode(target.name, undefined, []),
   };
 }

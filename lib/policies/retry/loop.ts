@@ -3,6 +3,14 @@ import { waitAfter } from '../../backoff/schedule.js';
 import { retryAfterOf } from '../../classify/retry-after.js';
 import { isRetryableByDefault } from '../../classify/retryable.js';
 import type { Call } from '../../core/call/call.js';
+import { hasTimedOut } from '../../core/call/cancellation.js';
+import {
+  endsRetrying,
+  moment,
+  recordVerdict,
+  unwrapFailure,
+  verdictSince,
+} from '../../core/call/no-retry.js';
 import type { EventDetails } from '../../core/scope/events.js';
 import type { Scope } from '../../core/scope/scope.js';
 import { runHook } from '../../options/callbacks.js';
@@ -10,7 +18,6 @@ import { wholeNumber, type Callback } from '../../options/checks.js';
 import { now } from '../../time/clock.js';
 import type { RetryBudget } from './budget.js';
 import type { RetrySettings } from './options.js';
-import { endsRetrying, recordVerdict, spentSoFar, verdictSince } from './spent-errors.js';
 
 const MOST_ERRORS = 100;
 
@@ -43,18 +50,20 @@ export class RetryLoop {
   private failed = false;
   private context!: Context;
   private limit: number | undefined = undefined;
+  private attemptBegan: number;
   private counted = 0;
   private previousDelay: number | undefined = undefined;
   private readonly endsAt: number;
 
-  /** `spentBefore` is `spentSoFar()` as of the start of the first attempt. */
+  /** `began` is the `moment()` at which the first attempt began. */
   constructor(
     private readonly call: Call,
     private readonly settings: RetrySettings,
     private readonly host: RetryHost,
     private readonly budget: RetryBudget | undefined,
-    private spentBefore = spentSoFar(),
+    private readonly began = moment(),
   ) {
+    this.attemptBegan = began;
     this.endsAt = settings.deadline === Infinity ? Infinity : now() + settings.deadline;
   }
 
@@ -71,7 +80,7 @@ export class RetryLoop {
       this.fail(error);
     }
 
-    if (!this.call.aborted || this.call.timedOut) yield* this.giveUp();
+    if (!this.call.aborted || hasTimedOut(this.call)) yield* this.giveUp();
     if (this.failed) throw this.context.error;
     return this.context.result;
   }
@@ -86,16 +95,15 @@ export class RetryLoop {
     const { call } = this;
     if (this.attempts > 0) {
       if (call.aborted) throw call.reason;
-      this.spentBefore = spentSoFar();
+      this.attemptBegan = moment();
     }
     try {
       const result = yield driver.attempt(++this.attempts, this.context.error);
       this.failed = false;
       this.context = this.contextOf(undefined, result);
     } catch (thrown) {
-      const error = call.aborted ? call.reason : call.unwrap(thrown);
-      if (call.timedOut) recordVerdict(error, 'spent');
-      else if (!call.aborted && error !== thrown) recordVerdict(error, 'final');
+      const error = call.aborted ? call.reason : unwrapFailure(call, thrown, this.began);
+      if (hasTimedOut(call)) recordVerdict(error, 'spent', this.began);
       this.fail(error);
     }
   }
@@ -113,7 +121,7 @@ export class RetryLoop {
     if (!(yield* this.isWorthRetrying())) return false;
     const delay = (yield* this.hasAttemptLeft()) ? this.affordableDelay() : undefined;
     if (delay !== undefined && (yield* this.announceAndWait(driver, delay))) return true;
-    recordVerdict(this.context.error, 'spent');
+    recordVerdict(this.context.error, 'spent', this.began);
     return false;
   }
 
@@ -131,9 +139,9 @@ export class RetryLoop {
     const { call } = this;
     const { retryOn, except, nested } = this.settings;
     const { error } = this.context;
-    if (call.aborted || call.unrepeatable || call.emitted) return false;
+    if (call.aborted || call.unrepeatable || call.stream?.emitted) return false;
     if (!this.failed) return true;
-    if (endsRetrying(verdictSince(error, this.spentBefore), nested)) return false;
+    if (endsRetrying(verdictSince(error, this.attemptBegan), nested)) return false;
     if (except && (yield this.ask(except, error))) return false;
     return retryOn ? !!(yield this.ask(retryOn, error)) : isRetryableByDefault(error);
   }
@@ -169,7 +177,7 @@ export class RetryLoop {
       yield this.hook('onRejected');
     } catch (reason) {
       // Time ran out, or the caller aborted, while the hook ran. Only the second replaces the outcome.
-      if (!this.call.timedOut) throw reason;
+      if (!hasTimedOut(this.call)) throw reason;
     }
   }
 

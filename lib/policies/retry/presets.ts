@@ -3,10 +3,10 @@ import type { ErrorMatcher } from '../../classify/matcher.js';
 import { isConnectionErrorMessage, isNetworkError } from '../../classify/network.js';
 import { isServerError } from '../../classify/transient.js';
 import type { PolicyFactory } from '../../core/method/define-policy.js';
-import { layerOf } from '../../core/policy/build.js';
 import { decoratorOf, refuseSurplus } from '../../core/method/decorator.js';
+import { applyPolicy } from '../../core/policy/applied-decorator.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { defaultScope } from '../../core/scope/scope.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
 import { OptionsError } from '../../errors.js';
 import { oneOf, type Callback } from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';
@@ -85,7 +85,7 @@ function asDecorator(name: string, retryOn?: Callback): PolicyFactory<PresetOpti
   const definition = preset(retryOn);
   return (options, ...surplus: unknown[]) => {
     refuseSurplus(name, surplus);
-    return decoratorOf(layerOf(definition, options), name);
+    return decoratorOf(applyPolicy(definition, options), name);
   };
 }
 

@@ -1,14 +1,13 @@
 import type { Call } from '../../core/call/call.js';
 import { untilAborted } from '../../core/call/cancellation.js';
+import { moment } from '../../core/call/no-retry.js';
 import type { Next, Policy } from '../../core/policy/policy.js';
 import { onAbort } from '../../time/abort.js';
-import { Timer } from '../../time/clock.js';
-import { timedOut, withinTime } from '../timeout/time-limit.js';
+import { TimeLimit, withinTime } from '../timeout/time-limit.js';
 import { AsyncDriver, type Attempt } from './async-driver.js';
 import type { RetryBudget } from './budget.js';
 import { RetryLoop, type RetryHost } from './loop.js';
 import type { RetrySettings } from './options.js';
-import { spentSoFar } from './spent-errors.js';
 
 /** The retry policy: sets each call's signal, deadline and timeouts up around the loop. */
 export class Retrier implements Policy {
@@ -28,11 +27,11 @@ export class Retrier implements Policy {
     // Under a later attempt of another retry, the first attempt needs a call of its own to count from 1.
     if (!this.lean || call.attempt !== 1) return this.run(call, next);
     this.budget?.countCall();
-    const spentBefore = spentSoFar();
+    const began = moment();
     const first = withinTime(call, next, this.settings.timeout, this.host.scope);
     // A stream that is aborted ends by itself, once its source has been left.
-    const answer = call.sink ? first : untilAborted(call, first);
-    return answer.then(undefined, () => this.resume(call, next, first, spentBefore));
+    const answer = call.stream ? first : untilAborted(call, first);
+    return answer.then(undefined, () => this.resume(call, next, first, began));
   }
 
   /** Runs every attempt through the loop, which `onLoop` may keep for its counts. */
@@ -45,12 +44,12 @@ export class Retrier implements Policy {
     // Where nothing else can abort the work, it gets the caller's own signal, which outlives the call.
     if (signal && deadline === Infinity && !outer.abortable) call.useSignal(signal);
     const stopListening = signal && onAbort(signal, () => call.abort(signal.reason));
-    const timer = new Timer(deadline, () => call.abort(timedOut(call, deadline, this.host.scope)));
-    if (call.sink) call.watchItems({ item: () => timer.cancel() });
+    const limit = new TimeLimit(call, deadline, this.host.scope);
+    call.stream?.watch({ item: () => limit.stop() });
 
     return this.drive(call, attempt, onLoop).finally(() => {
       stopListening?.();
-      timer.cancel();
+      limit.stop();
       call.release();
     });
   }
@@ -64,8 +63,8 @@ export class Retrier implements Policy {
   }
 
   /** Starts the loop for a call whose `first` attempt was made without it, and failed. */
-  private resume(call: Call, next: Next, first: Promise<unknown>, spentBefore: number): Promise<unknown> {
-    const loop = new RetryLoop(call, this.settings, this.host, this.budget, spentBefore);
+  private resume(call: Call, next: Next, first: Promise<unknown>, began: number): Promise<unknown> {
+    const loop = new RetryLoop(call, this.settings, this.host, this.budget, began);
     const later = this.bounded(next);
     const attempt: Attempt = (inner, lastError) => (inner === call ? first : later(inner, lastError));
     return new AsyncDriver(call, this.host.scope, attempt).drive(loop);

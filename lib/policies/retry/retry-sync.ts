@@ -5,10 +5,11 @@ import { OptionsError } from '../../errors.js';
 import { isThenable, runHook } from '../../options/callbacks.js';
 import type { Callback } from '../../options/checks.js';
 import { onAbort } from '../../time/abort.js';
+import { budgetByName } from './budget.js';
 import { Attempt, setUp, type AttemptContext, type RetryFunctionOptions } from './functions.js';
 import { RetryLoop, type Steps } from './loop.js';
 import type { RetrySettings } from './options.js';
-import { budgetOf, retryPolicy } from './retry.js';
+import { retryPolicy } from './retry.js';
 
 const NEED_TIME = [
   'delay',
@@ -38,7 +39,7 @@ export function retrySync<Result>(
   if (signal?.aborted) throw signal.reason;
   if (signal) call.useSignal(signal);
 
-  const budget = budgetOf(settings, site);
+  const budget = budgetByName(settings, site);
   budget?.countCall();
   const steps = new RetryLoop(call, immediate, site, budget).run({
     attempt: (attempt, lastError) => fn(new Attempt(call, lastError, attempt)),

@@ -1,8 +1,8 @@
 import { definePolicy } from '../../core/method/define-policy.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Site } from '../../core/policy/site.js';
 import { OptionsError } from '../../errors.js';
-import { RetryBudget } from './budget.js';
+import { budgetOf } from './budget.js';
 import { RETRY_DEFAULTS, RETRY_SCHEMA, type RetryOptions, type RetrySettings } from './options.js';
 import { Retrier } from './retrier.js';
 
@@ -21,20 +21,11 @@ export const retryPolicy: PolicyDefinition<RetrySettings> = {
 export const Retry = /* @__PURE__ */ definePolicy<RetrySettings, RetryOptions, number | string>(retryPolicy);
 
 export function createRetrier(settings: RetrySettings, site: Site): Retrier {
-  if (!site.place.streams) return new Retrier(settings, site, budgetOf(settings, site));
+  if (!site.method?.streams) return new Retrier(settings, site, budgetOf(settings, site));
   if ('retryOnResult' in site.given) {
     throw new OptionsError(
       `${site.path}.retryOnResult has no meaning for a stream: make the stream fail instead`,
     );
   }
   return new Retrier({ ...settings, retryOnResult: undefined }, site, budgetOf(settings, site));
-}
-
-export function budgetOf({ budget }: RetrySettings, site: Site): RetryBudget | undefined {
-  if (!budget) return undefined;
-  const { ratio = 0.2, minPerSecond = 10 } = budget;
-  return site.only({
-    sizedBy: { 'budget.ratio': ratio, 'budget.minPerSecond': minPerSecond },
-    create: () => new RetryBudget(ratio, minPerSecond),
-  });
 }

@@ -1,5 +1,5 @@
+import type { Call } from '../../core/call/call.js';
 import { currentContext, detached, type AsyncContext } from '../../core/support/async-context.js';
-import { type Call } from '../../core/call/call.js';
 import { ignore } from '../../core/support/ignore.js';
 import type { PolicyState } from '../../core/policy/keyed-state.js';
 import type { Next } from '../../core/policy/policy.js';

@@ -1,8 +1,8 @@
 import type { Call } from '../../core/call/call.js';
 import { definePolicy } from '../../core/method/define-policy.js';
 import { refuseStreams } from '../../core/policy/build.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Policy } from '../../core/policy/policy.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
 import type { Site } from '../../core/policy/site.js';
 import type { StateId, Limiter } from '../../core/queue/store.js';
 import { OptionsError } from '../../errors.js';
@@ -44,7 +44,6 @@ function queueing(settings: ThrottleSettings, site: Site, weigh: (call: Call) =>
   const create =
     storeFor(shared, site)?.throttle(settings, site.path) ??
     ((id: StateId): Limiter => new ThrottleQueue(settings, id));
-  site.place.cancellable = true;
   const queueOf = site.state({
     per: 'dependency',
     key,
@@ -57,7 +56,7 @@ function queueing(settings: ThrottleSettings, site: Site, weigh: (call: Call) =>
 }
 
 function dropping(settings: ThrottleSettings, site: Site, weigh: (call: Call) => number): Policy {
-  refuseStreams(site.place, `${site.path}.mode 'drop'`);
+  refuseStreams(site, `${site.path}.mode 'drop'`);
   if (settings.shared !== undefined) {
     throw new OptionsError(
       `${site.path}.shared cannot be used with mode 'drop', because a result stays in its process: use mode 'wait' or 'reject'`,

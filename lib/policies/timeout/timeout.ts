@@ -1,5 +1,5 @@
 import { definePolicy } from '../../core/method/define-policy.js';
-import type { PolicyDefinition } from '../../core/scope/sections.js';
+import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { positiveDuration } from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';
 import { withinTime } from './time-limit.js';

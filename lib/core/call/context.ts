@@ -1,0 +1,55 @@
+// Cancellation that follows the call. A context is a call with no arguments, which the calls inside it follow.
+import { OptionsError } from '../../errors.js';
+import { createStorage, type Storage } from '../support/async-context.js';
+import { CallNode } from './call-node.js';
+import type { Call } from './call.js';
+import { untilAborted } from './cancellation.js';
+
+/** Made on first use, because an AsyncLocalStorage slows every promise of the process. */
+let storage: Storage<Call | undefined> | undefined;
+
+/** Throws where contexts cannot work. `path` names what needs them. */
+export function enableContexts(path: string): void {
+  storage ??= createStorage();
+  if (!storage) throw new OptionsError(`${path} needs AsyncLocalStorage, which this runtime does not have`);
+}
+
+/** The context of the code that is running now. */
+export function enclosingContext(): Call | undefined {
+  return storage?.getStore();
+}
+
+/**
+ * The signal of the enclosing decorated call or `withContext`, to hand to any client.
+ * It is `undefined` unless the `propagate` option is on or the code runs inside `withContext`.
+ */
+export function currentSignal(): AbortSignal | undefined {
+  return enclosingContext()?.signal;
+}
+
+/** Runs `fn` so that the calls inside inherit no signal, timeout or priority: for work that must outlive a request. */
+export function withoutContext<Result>(fn: () => Result): Result {
+  return enclosingContext() ? storage!.run(undefined, fn) : fn();
+}
+
+/** Runs a new call so that it aborts with the enclosing context, and inherits its time limit and priority. */
+export function underContext(call: Call, run: (call: Call) => Promise<unknown>): Promise<unknown> {
+  const context = enclosingContext();
+  if (!context) return run(call);
+  call.follow(context);
+  if (!context.abortable) return run(call);
+  if (call.aborted) return Promise.reject(call.reason);
+  // A stream that is aborted ends by itself, once its source has been left.
+  return (call.stream ? run(call) : untilAborted(call, run(call))).finally(() => call.release());
+}
+
+/** Runs `work` so that the calls inside follow `call`. Those that outlive its success are left alone. */
+export function runAsContext(call: Call, work: (call: Call) => Promise<unknown>): Promise<unknown> {
+  const context = new CallNode(call.name, undefined, []);
+  context.follow(call);
+  return storage!.run(context, work, call).then((value) => {
+    context.release();
+    context.priority = undefined;
+    return value;
+  });
+}

@@ -1,0 +1,33 @@
+// Tells which instance is behind a proxy. One proxy passes every read to an instance that changes with the request,
+// and another passes on property definitions too, so it takes both a getter and a mark.
+
+/** A getter on each decorated prototype. A proxy that reads from the instance gets the instance itself. */
+const SELF = /* @__PURE__ */ Symbol('resistor-kit self');
+/** An own property of the instance. It reads the same through a proxy that is itself the getter's `this`. */
+const MARK = /* @__PURE__ */ Symbol('resistor-kit identity');
+
+type Identifiable = { [SELF]?: object; [MARK]?: object };
+
+/** Lets `identityOf` see through proxies of the prototype's instances. */
+export function makeIdentifiable(prototype: object): void {
+  Reflect.defineProperty(prototype, SELF, { get: self, configurable: true });
+}
+
+/** Whether an instance of a decorated class can be reached through this object. */
+export function isReachable(instance: object): boolean {
+  return (instance as Identifiable)[SELF] !== undefined;
+}
+
+/** An object that is the same for an instance and for every proxy of it, and lives as long as the instance. */
+export function identityOf(instance: object): object {
+  if (typeof instance === 'function') return instance;
+  const real: Identifiable = (instance as Identifiable)[SELF] ?? instance;
+  if (Object.hasOwn(real, MARK)) return real[MARK] ?? real;
+  // Frozen, because a reactive proxy would wrap any other object.
+  const isMarked = Reflect.defineProperty(real, MARK, { value: Object.freeze({}), configurable: true });
+  return (isMarked && real[MARK]) || real;
+}
+
+function self(this: object): object {
+  return this;
+}
