@@ -1,9 +1,9 @@
 // What each kind of failure means to the policies. No policy has a rule of its own.
 
 import { NonRetryableError } from '../errors.js';
-import { someCause } from './causes.js';
-import { diagnose } from './diagnose.js';
+import { safely, someCause } from './causes.js';
 import type { FailureKind } from './diagnosis.js';
+import { examine } from './examine.js';
 
 /** How a circuit counts a call that threw. */
 export type CircuitVerdict = 'failure' | 'success' | 'nothing';
@@ -22,23 +22,26 @@ const CONSEQUENCES: Record<FailureKind, { circuit: CircuitVerdict; bisect: boole
 
 /** How a circuit counts this error, unless `failOn` or `except` says otherwise. */
 export function circuitVerdictOf(error: unknown): CircuitVerdict {
-  return CONSEQUENCES[diagnose(error).kind].circuit;
+  // A method throws this when it has an answer that it will not take.
+  if (safely(() => error instanceof NonRetryableError)) return 'success';
+  const { kind, finding } = examine(error);
+  return finding === 'steering' ? 'nothing' : CONSEQUENCES[kind].circuit;
 }
 
 /** Whether the failure is known to be the dependency's, and not merely unknown. */
 export function isDependencyFailure(error: unknown): boolean {
-  const { circuit, outage } = CONSEQUENCES[diagnose(error).kind];
+  const { circuit, outage } = CONSEQUENCES[examine(error).kind];
   return outage && circuit === 'failure';
 }
 
 /** Whether one record of a batch may have caused the failure, so that splitting the batch can save the others. */
 export function isWorthBisecting(error: unknown): boolean {
-  return CONSEQUENCES[diagnose(error).kind].bisect;
+  return CONSEQUENCES[examine(error).kind].bisect;
 }
 
 /** Whether `whenDown` waits for this failure to pass. */
 export function isOutage(error: unknown): boolean {
-  const { kind, transient } = diagnose(error);
+  const { kind, transient } = examine(error);
   return (
     CONSEQUENCES[kind].outage &&
     (transient || kind === 'refused') &&

@@ -37,3 +37,9 @@ export interface Diagnosis {
   /** The milliseconds that the server asks us to wait, if it says. */
   readonly retryAfterMs: number | undefined;
 }
+
+/**
+ * Says what one of your own errors means: a kind, part of a diagnosis, or `undefined` for an error that it does not
+ * know. It may be asked several times about one error, so it should have no side effects.
+ */
+export type DiagnosisRule = (error: unknown) => FailureKind | Partial<Diagnosis> | undefined;

@@ -2,7 +2,7 @@ import { OptionsError } from '../errors.js';
 import { isThenable, type MaybePromise, type OptionFunction } from '../options/callbacks.js';
 import type { Callback } from '../options/checks.js';
 import { invalid } from '../options/invalid.js';
-import { someCause } from './causes.js';
+import { descendsFrom, someCause } from './causes.js';
 import { statusOf } from './status.js';
 
 /** A predicate, async or not; an error class; an error code; or an HTTP status. */
@@ -78,12 +78,6 @@ function instanceOf(type: object & { name: string }): Callback {
   const matches = (link: object): boolean =>
     link instanceof (type as ErrorConstructor) || (isBuiltIn && descendsFrom(link, type.name));
   return (error) => someCause(error, matches);
-}
-
-/** Under Jest, the TypeError that Node's own fetch throws is not the test's TypeError. */
-function descendsFrom(link: object, name: string): boolean {
-  const prototype = Object.getPrototypeOf(link) as object | null;
-  return !!prototype && (prototype.constructor?.name === name || descendsFrom(prototype, name));
 }
 
 function anyOf(conditions: readonly Callback[]): Callback {

@@ -1,42 +1,32 @@
 import { ResilienceError, TimeoutError } from '../errors.js';
-import { asLink, safely, someCause, type Link } from './causes.js';
-import { isCertificateError, isNetworkError } from './network.js';
-import { isAwsRetryable } from './services.js';
+import { asLink, safely, someCause } from './causes.js';
+import { examine } from './examine.js';
+import { isAwsRetryable } from './families/apis.js';
+import { bug, hasCertificateCode, typeError } from './families/node.js';
+import { applyRules } from './rules.js';
 import { statusOf } from './status.js';
-import { isTimeout, isTransientError } from './transient.js';
 
 /** Request Timeout, Too Early and Too Many Requests. */
 const PASSING_CLIENT_ERRORS = [408, 425, 429];
 
-/** What is retried, and counted by a circuit, unless the user says otherwise: all but what is sure to fail again. */
+/**
+ * What is retried unless the user says otherwise: whatever is transient, and all else that is not sure to fail again.
+ * That includes a duplicate key, because a method may choose a new key at each attempt.
+ */
 export function isRetryableByDefault(error: unknown): boolean {
   const link = asLink(error);
-  return !link || !safely(() => isPermanent(link));
+  if (!link) return true;
+  const { finding, transient, isFinal } = examine(error);
+  if (safely(() => error instanceof ResilienceError)) return error instanceof TimeoutError && transient;
+  if (transient) return true;
+  if (isFinal || finding === 'aborted' || finding === 'steering') return false;
+  return (
+    !applyRules([bug, typeError], link) && !isClientError(error) && !someCause(error, hasCertificateCode)
+  );
 }
 
-function isPermanent(error: Link): boolean {
-  if (error instanceof ResilienceError) return !(error instanceof TimeoutError);
-  return isBug(error) || isAbort(error) || isClientError(error) || isCertificateError(error);
-}
-
-function isBug(error: Link): boolean {
-  if (isA(error, ReferenceError) || isA(error, RangeError)) return true;
-  // The TypeError's own message is no evidence: it may quote a property named "rate-limit".
-  return isA(error, TypeError) && !isNetworkError(error) && !isTransientError(error.cause);
-}
-
-/** Errors from another realm, as Node's own are under Jest, fail `instanceof` but keep their name. */
-function isA(error: Link, kind: new () => Error): boolean {
-  return error.name === kind.name || error instanceof kind;
-}
-
-/** Someone stopped the work through a signal that we were not given. */
-function isAbort(error: Link): boolean {
-  return (error.name === 'AbortError' || error.code === 'ERR_CANCELED') && !isTimeout(error);
-}
-
-function isClientError(error: Link): boolean {
+function isClientError(error: unknown): boolean {
   const status = statusOf(error) ?? 0;
-  if (status < 400 || status >= 500) return false;
+  if (status < 300 || status >= 500) return false;
   return !PASSING_CLIENT_ERRORS.includes(status) && !someCause(error, isAwsRetryable);
 }

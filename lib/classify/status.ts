@@ -1,41 +1,24 @@
-import { asLink, firstCause, messageOf, type Link } from './causes.js';
-
-const STATUS_IN_MESSAGE =
-  /\b(?:HTTP(?:\/[\d.]{1,3}| error)?|status(?: ?code)?|response code)[ :=]{1,3}([45]\d\d)\b/i;
+import { firstCause, someCause, type Link } from './causes.js';
+import { mail } from './families/messaging.js';
+import { mongodb } from './families/mongodb.js';
+import { sql } from './families/sql.js';
+import { statusInMessage } from './families/words.js';
+import { applyRules } from './rules.js';
+import { statusOfLink } from './user-rules.js';
 
 /** The HTTP status of a response, or of an error or the nearest of its causes that has one. */
 export function statusOf(errorOrResponse: unknown): number | undefined {
-  return firstCause(errorOrResponse, ownStatus);
+  return firstCause(errorOrResponse, statusOfLink) ?? firstCause(errorOrResponse, statusInWords);
 }
 
-/** The HTTP status of this link alone. */
-export function ownStatus(link: Link): number | undefined {
-  if (isNestException(link)) return asStatus(link.getStatus());
-  const response = responseOf(link);
-  return (
-    asStatus(link.status) ??
-    asStatus(link.statusCode) ??
-    asStatus(response?.status) ??
-    asStatus(response?.statusCode) ??
-    asStatus(asLink(link.$metadata)?.httpStatusCode) ??
-    asStatus(STATUS_IN_MESSAGE.exec(messageOf(link))?.[1])
-  );
+/** Whether the error, one of its causes, or a response has an HTTP status of 500 or more. */
+export function isServerError(error: unknown): boolean {
+  return someCause(error, (link) => (statusOfLink(link) ?? statusInWords(link) ?? 0) >= 500);
 }
 
-/** The response that a client attached to its error. */
-export function responseOf(link: Link): Link | undefined {
-  // The `response` of a Nest exception is the body that it will send.
-  return isNestException(link) ? undefined : asLink(link.response ?? link.$response);
-}
-
-function isNestException(link: Link): link is Link & { getStatus(): unknown } {
-  return typeof link.getStatus === 'function';
-}
-
-/** No response ends on a status below 200, and a child process's exit code is also called `status`. */
-function asStatus(value: unknown): number | undefined {
-  const status = typeof value === 'string' ? Number(value) : value;
-  return typeof status === 'number' && Number.isInteger(status) && status >= 200 && status <= 599
-    ? status
-    : undefined;
+/** The status that a message names, unless a database or mail server is only quoting it, as in a duplicate key. */
+function statusInWords(link: Link): number | undefined {
+  const status = statusInMessage(link);
+  const isQuoted = (cause: Link): boolean => !!applyRules([sql, mongodb, mail], cause);
+  return status && !someCause(link, isQuoted) ? status : undefined;
 }

@@ -62,6 +62,6 @@ describe('a failure of pg, which gives it no code', () => {
     const { server, port } = await serve();
     server.removeAllListeners('connection').on('connection', (socket) => socket.resume().end());
     const client = new pg.Client({ host: '127.0.0.1', port, user: 'test', ssl: false });
-    expect(kindsOf(await failureOf(client.connect()))).toEqual(['message', 'transient']);
+    expect(kindsOf(await failureOf(client.connect()))).toEqual(['network', 'message', 'transient']);
   });
 });

@@ -103,10 +103,10 @@ describe('a message alone', () => {
     'ConnectionRefused',
     'Client network socket disconnected before secure TLS connection was established',
     'Socket closed',
+    'SocksClient internal error (this should not happen)',
     'Proxy connection timed out',
     'Socks5 proxy rejected connection - HostUnreachable',
     'Received invalid Socks5 initial handshake (invalid socks version)',
-    'Connection is closed.',
     'Connection timeout',
     'timeout exceeded when trying to connect',
     'request to https://example.com/ failed, reason: read ECONNRESET',
@@ -153,18 +153,24 @@ describe('a failure of the AWS SDK', () => {
 
 describe('a failure of a database', () => {
   it.each([
+    ['Prisma', { code: 'P1001' }, ['network', 'transient']],
+    ['Prisma', { code: 'P1017' }, ['network', 'transient']],
+    ['Prisma at start-up', { errorCode: 'P1001' }, ['network', 'transient']],
+    ['MongoDB', { name: 'MongoNetworkError' }, ['network', 'transient']],
+    ['ioredis', { message: 'Connection is closed.' }, ['network', 'message', 'transient']],
+  ])('is a network error from %s with %j', (_, fields, kinds) => {
+    expect(kindsOf(errorWith(fields))).toEqual(kinds);
+  });
+
+  it.each([
     ['MySQL', { errno: 1213 }],
     ['MySQL', { errno: 1205 }],
     ['MySQL', { errno: 1040 }],
-    ['Prisma', { code: 'P1001' }],
     ['Prisma', { code: 'P1002' }],
-    ['Prisma', { code: 'P1017' }],
     ['Prisma', { code: 'P2024' }],
     ['Prisma', { code: 'P2034' }],
-    ['Prisma at start-up', { errorCode: 'P1001' }],
     ['MongoDB', { code: 112, errorLabels: ['TransientTransactionError'] }],
     ['MongoDB', { errorLabels: ['RetryableWriteError'] }],
-    ['MongoDB', { name: 'MongoNetworkError' }],
     ['MongoDB', { name: 'MongoServerSelectionError' }],
     ['Redis', { message: 'LOADING Redis is loading the dataset in memory' }],
     ['Redis', { message: 'TRYAGAIN Multiple keys request during rehashing of slot' }],

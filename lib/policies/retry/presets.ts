@@ -1,24 +1,30 @@
 import type { RetryContext } from '../../backoff/options.js';
 import type { ErrorMatcher } from '../../classify/matcher.js';
 import { isConnectionErrorMessage, isNetworkError } from '../../classify/network.js';
-import { isServerError } from '../../classify/transient.js';
+import { isServerError } from '../../classify/status.js';
 import type { PolicyFactory } from '../../core/method/define-policy.js';
 import { decoratorOf, refuseSurplus } from '../../core/method/decorator.js';
 import { applyPolicy } from '../../core/policy/applied-decorator.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { defaultScope } from '../../core/scope/scope.js';
 import { OptionsError } from '../../errors.js';
+import type { OptionFunction } from '../../options/callbacks.js';
 import { oneOf, type Callback } from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';
 import { retryIn, type FunctionOptions, type Retryable } from './functions.js';
-import {
-  RETRY_DEFAULTS,
-  RETRY_SCHEMA,
-  type RetryHook,
-  type RetryOptions,
-  type RetrySettings,
-} from './options.js';
+import { RETRY_DEFAULTS, RETRY_SCHEMA, type RetryOptions, type RetrySettings } from './options.js';
 import { retryPolicy } from './retry.js';
+
+/** What was thrown, typed so that its usual fields can be read without a cast. */
+export type CaughtError = (object | string | number) & {
+  readonly [Field in 'name' | 'message' | 'code' | 'statusCode' | 'cause' | 'response']?: unknown;
+};
+
+/** The `onRetry` of a preset. Its `error` is undefined when a result is retried. */
+export type PresetHook<Result = unknown> = OptionFunction<
+  [context: RetryContext<Result> & { readonly delay: number; readonly error: CaughtError }],
+  unknown
+>;
 
 /** The options of `@Retry`, and their names in @apiratorjs/with-backoff. */
 export interface PresetOptions<Result = unknown> extends RetryOptions<Result> {
@@ -29,15 +35,21 @@ export interface PresetOptions<Result = unknown> extends RetryOptions<Result> {
   /** Another name for `factor`. */
   delayFactor?: number | string | undefined;
   /** Another name for `retryOn`. */
-  isRetryable?: ErrorMatcher<RetryContext<Result>>;
+  isRetryable?:
+    | OptionFunction<[error: CaughtError, context: RetryContext<Result>], unknown>
+    | Exclude<ErrorMatcher<RetryContext<Result>>, (...args: never[]) => unknown>
+    // A predicate whose parameter is annotated with any other type.
+    | CallableFunction;
+  /** Awaited before each wait. If it throws, that is logged. */
+  onRetry?: PresetHook<Result>;
   /** Another name for `backoff`, in which `'linear'` means the same wait each time. */
   strategy?: 'exponential' | 'linear';
 }
 
-/** Retries a function with the schedule of the presets. It takes options, or an `onRetry` function. */
+/** Retries a function with the schedule of the presets. It takes options, a number of attempts, or an `onRetry` function. */
 export type PresetFunction = <Result>(
   fn: Retryable<Result>,
-  options?: (PresetOptions<Result> & FunctionOptions) | RetryHook<Result>,
+  options?: (PresetOptions<Result> & FunctionOptions) | number | string | PresetHook<Result>,
 ) => Promise<Result>;
 
 const OTHER_NAMES = {
@@ -75,13 +87,17 @@ function preset(retryOn?: Callback): PolicyDefinition<RetrySettings> {
       maxDelay: Infinity,
       retryOn,
     },
-    shorthand: 'onRetry',
+    shorthand: undefined,
+    expand: (value) => (typeof value === 'function' ? { onRetry: value } : { attempts: value }),
     translate,
     inherit: ({ retryOn, except, retryOnResult, ...rest }) => rest,
   };
 }
 
-function asDecorator(name: string, retryOn?: Callback): PolicyFactory<PresetOptions, RetryHook> {
+function asDecorator(
+  name: string,
+  retryOn?: Callback,
+): PolicyFactory<PresetOptions, number | string | PresetHook> {
   const definition = preset(retryOn);
   return (options, ...surplus: unknown[]) => {
     refuseSurplus(name, surplus);

@@ -48,6 +48,12 @@ describe.each(FORMS)('$title', ({ kinds, run }) => {
     expect(await retriedKinds()).toEqual(kinds);
   });
 
+  it.each([3, '3'])('takes %j as the number of attempts', async (attempts) => {
+    const work = failing();
+    await settle(failureOf(run(work, attempts)));
+    expect(work.waits()).toEqual([20, 80]);
+  });
+
   it('takes an onRetry function', async () => {
     const onRetry = jest.fn();
     await settle(run(failing(1), onRetry));
@@ -63,6 +69,12 @@ describe.each(FORMS)('$title', ({ kinds, run }) => {
     expect(working.waits()).toEqual([]);
     expect(await retriedKinds()).toEqual(kinds);
   });
+});
+
+it("retries a SOCKS client's internal error by its message", async () => {
+  const work = flaky(1, () => new Error('SocksClient internal error (this should not happen)'));
+  await settle(kit.withConnectionErrorMessageBackoff(work));
+  expect(work.times).toHaveLength(2);
 });
 
 describe('stacked presets', () => {

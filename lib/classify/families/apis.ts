@@ -1,0 +1,91 @@
+// HTTP statuses, and the codes that API SDKs, AWS and GraphQL servers give beside one or in place of one.
+
+import { asObject, messageOf, someCause, type Link } from '../causes.js';
+import { lookUp, type Finding, type Rule, type Table } from '../finding.js';
+import { ownWait } from '../waits.js';
+
+const STATUSES: Table = {
+  'rate-limited': [429],
+  unavailable: [408, 425],
+  denied: [401, 403, 407],
+  unusable: [501, 505],
+};
+
+/** GitHub and Google give 403 for a rate limit too. Words that merely mention one are not enough. */
+const LIMIT_EXCEEDED = /rate.?limit(?:ed|.?exceeded| reached)|exceeded.{0,20} rate limit|too many requests/i;
+
+/** These outrank the status, which is often 400. Version 2 of the AWS SDK has its names under `code`. */
+const CODES_OVER_STATUS: Table = {
+  'rate-limited': [
+    /^(?:EC2|Request)?Throttl(?:ed|ing)(?:Exception)?$/,
+    /^(?:Bandwidth|Request)LimitExceeded$/,
+    /^(?:LimitExceeded|ProvisionedThroughputExceeded|TooManyRequests|TransactionInProgress)Exception$/,
+    'PriorRequestNotComplete',
+    'SlowDown',
+    // Stripe, Slack, OpenAI, Anthropic, Google, GitHub and Shopify.
+    /^(?:user)?rate_?limit(?:ed|_?exceeded|_error)?$/i,
+    'slack_webapi_rate_limited_error',
+    'THROTTLED',
+  ],
+  conflict: [
+    /^(?:Transaction|ReplicatedWrite)ConflictException$/,
+    'ConditionalRequestConflict',
+    'OperationAborted',
+  ],
+  unavailable: [/^RequestTimeout(?:Exception)?$/, 'IDPCommunicationError'],
+  denied: [/^(?:AccessDenied|ExpiredToken|UnrecognizedClient|InvalidSignature)(?:Exception)?$/],
+};
+
+/** These come in a 200: as an event of a stream, as a GraphQL error, or in Slack's `ok: false`. */
+const CODES_IN_BODY: Table = {
+  unavailable: [
+    /^(?:server|api|overloaded|timeout|internal|fatal)_error$/,
+    /^(?:service_unavailable|request_timeout|internal_server_error)$/i,
+    /^(?:request|body)-timeout$/, // node-fetch
+  ],
+  denied: [
+    /^(?:authentication|permission)_error$/,
+    /^(?:invalid_auth|not_authed|token_(?:expired|revoked)|account_inactive|missing_scope)$/,
+    /^(?:UNAUTHENTICATED|FORBIDDEN|ACCESS_DENIED)$/,
+  ],
+  invalid: [
+    /^(?:invalid_request|not_found|slack_webapi_platform)_error$/,
+    /^(?:BAD_USER_INPUT|BAD_REQUEST|NOT_FOUND|GRAPHQL_\w+_FAILED)$/,
+  ],
+};
+
+/** What an HTTP status says. A status below 300 says nothing. */
+export function findingOfStatus(status: number | undefined, link: Link): Finding | undefined {
+  if (status === undefined || status < 300) return undefined;
+  if ((status === 403 || status === 413) && ownWait(link, status) !== undefined) return 'rate-limited';
+  const hasReason = ({ reason }: Link): boolean => !!lookUp({ 'rate-limited': [LIMIT_EXCEEDED] }, reason);
+  if (status === 403 && (LIMIT_EXCEEDED.test(messageOf(link)) || someCause(link, hasReason)))
+    return 'rate-limited';
+  return lookUp(STATUSES, status) ?? (status < 500 ? 'invalid' : 'unavailable');
+}
+
+/** Whether the status is one that Octokit made up for a request that got no response. */
+export function hasMadeUpStatus({ name, status, request, response }: Link): boolean {
+  return name === 'HttpError' && status === 500 && !!request && !response;
+}
+
+/** A code that says more than the status beside it. */
+export const codeOverStatus: Rule = (link) => {
+  if (asObject(link.$retryable)?.throttling === true) return 'rate-limited';
+  const found = lookUp(CODES_OVER_STATUS, link.name, ...codesOf(link));
+  if (found || !link.$retryable) return found;
+  return /Conflict/.test(link.name as string) ? 'conflict' : undefined;
+};
+
+/** A code that came with no status, or with a 200. */
+export const codeInBody: Rule = (link) => lookUp(CODES_IN_BODY, ...codesOf(link));
+
+/** Whether the AWS SDK would try again, which it does for some failures with status 400. */
+export function isAwsRetryable(link: Link): boolean {
+  return !!link.$retryable || (!!link.$metadata && codeOverStatus(link) === 'rate-limited');
+}
+
+function codesOf(link: Link): unknown[] {
+  const slackCode = link.code === 'slack_webapi_platform_error' && asObject(link.data)?.error;
+  return [slackCode, link.code, link.type, link.reason, asObject(link.extensions)?.code];
+}

@@ -1,0 +1,43 @@
+// Mail, Kafka and BullMQ. AMQP and Redis put their codes in the message, so they are in words.ts.
+
+import { descendsFrom, messageOf } from '../causes.js';
+import { lookUp, type Rule, type Table } from '../finding.js';
+
+/** An SMTP reply of 4xx asks the sender to come back later, and one of 5xx is final. */
+const SMTP_REPLIES: Table = { denied: [/^53[0458]$/], unavailable: [/^4\d\d$/], invalid: [/^5\d\d$/] };
+
+/** nodemailer's codes, for a failure with no reply. */
+const MAIL_CODES: Table = {
+  network: ['ECONNECTION', 'ESOCKET', 'EDNS'],
+  denied: ['EAUTH'],
+  invalid: ['EENVELOPE', 'EMESSAGE'],
+};
+
+/** The `type` of a protocol error of KafkaJS. Any other is decided by its `retriable`. */
+const KAFKA_TYPES: Table = {
+  denied: [/_AUTH\w+_FAILED$/],
+  'rate-limited': ['THROTTLING_QUOTA_EXCEEDED'],
+  conflict: ['CONCURRENT_TRANSACTIONS', 'REBALANCE_IN_PROGRESS'],
+  invalid: [/^INVALID_(?:TOPIC|RECORD|TIMESTAMP|REQUEST)|_TOO_LARGE$/],
+};
+
+/** A failure to send mail. */
+export const mail: Rule = ({ code, command, responseCode }) =>
+  lookUp(
+    SMTP_REPLIES,
+    typeof command === 'string' && typeof responseCode === 'number' && `${responseCode}`,
+  ) ?? lookUp(MAIL_CODES, code);
+
+/** An error that a Kafka broker answered with. */
+export const kafka: Rule = ({ name, type, retriable }) =>
+  name === 'KafkaJSProtocolError'
+    ? (lookUp(KAFKA_TYPES, type) ?? (retriable ? 'unavailable' : undefined))
+    : undefined;
+
+/** An error that tells a BullMQ worker what to do with its job. Its RateLimitError shares a name with SDKs' errors. */
+export const bullmq: Rule = (link) =>
+  /^bullmq:(?:rateLimit|movedTo)/.test(messageOf(link)) ||
+  ['UnrecoverableError', 'DelayedError', 'WaitingChildrenError'].includes(link.name as string) ||
+  descendsFrom(link, 'UnrecoverableError')
+    ? 'steering'
+    : undefined;
