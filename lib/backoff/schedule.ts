@@ -15,7 +15,7 @@ export function waitAfter(
   // Whoever lists or computes the waits means them as they are.
   const isCurve = typeof schedule.backoff === 'string';
   const cap = schedule.maxDelay ?? (isCurve ? Math.max(DEFAULT_CAP, schedule.delay) : Infinity);
-  const jitter = schedule.jitter ?? (isCurve ? DEFAULT_JITTER : 'none');
+  const jitter = jitterOf(schedule);
 
   const wait = Math.min(cap, plainWait(schedule, context, instance, path));
   if (typeof jitter === 'function') {
@@ -27,6 +27,24 @@ export function waitAfter(
   const [least, most] = rangeOf(jitter, wait, schedule.delay, context.previousDelay);
   const [from, to] = [Math.min(least, cap), Math.min(most, cap)];
   return Math.min(to, Math.round(from + Math.random() * (to - from)));
+}
+
+/**
+ * The wait that a server asked for, spread upwards so that its callers do not all return at the same moment.
+ * The spread takes at most half of what `timeLeft` leaves above the floor.
+ */
+export function spreadAbove(floor: number, schedule: Schedule, timeLeft: number): number {
+  const jitter = jitterOf(schedule);
+  if (jitter === 'none' || floor === Infinity) return floor;
+  const spread = Math.min(
+    floor * (typeof jitter === 'number' ? jitter : DEFAULT_JITTER),
+    (timeLeft - floor) / 2,
+  );
+  return floor + Math.max(0, Math.floor(Math.random() * spread));
+}
+
+function jitterOf({ jitter, backoff }: Schedule): NonNullable<Schedule['jitter']> {
+  return jitter ?? (typeof backoff === 'string' ? DEFAULT_JITTER : 'none');
 }
 
 function plainWait(schedule: Schedule, context: RetryContext, instance: unknown, path: string): number {

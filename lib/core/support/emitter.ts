@@ -1,5 +1,6 @@
 import { runHook } from '../../options/callbacks.js';
 import { callback, oneOf, text } from '../../options/checks.js';
+import { withoutContext } from '../call/context.js';
 
 /** Hears one event. If it throws or rejects, that is logged and changes nothing. */
 export type Listener<Event> = (event: Event) => unknown;
@@ -17,15 +18,19 @@ export interface Listenable<Events> {
 interface Subscription {
   readonly listener: Listener<never>;
   readonly once: boolean;
-  ended: boolean;
+}
+
+/** The subscriptions to one type of event. */
+interface Subscribers {
+  readonly inOrder: Set<Subscription>;
+  readonly byListener: Map<Listener<never>, Set<Subscription>>;
 }
 
 const EVERY_TYPE = Symbol();
 
 /** Calls listeners in the order that they subscribed, and keeps their failures from the code that emits. */
 export class Emitter<Events> implements Listenable<Events> {
-  /** The lists are replaced and never changed, so that a listener can subscribe or leave during an event. */
-  private readonly subscriptions = new Map<PropertyKey, readonly Subscription[]>();
+  private readonly subscriptions = new Map<PropertyKey, Subscribers>();
 
   /** With `types`, any other type is refused. */
   constructor(
@@ -42,9 +47,10 @@ export class Emitter<Events> implements Listenable<Events> {
   }
 
   off<Type extends keyof Events>(type: Type, listener: Listener<Events[Type]>): void {
-    for (const subscription of this.subscriptions.get(type) ?? []) {
-      if (subscription.listener === listener) this.end(type, subscription);
-    }
+    this.subscriptions
+      .get(type)
+      ?.byListener.get(listener)
+      ?.forEach((subscription) => this.end(type, subscription));
   }
 
   onEvery(listener: Listener<Events[keyof Events]>): () => void {
@@ -68,12 +74,16 @@ export class Emitter<Events> implements Listenable<Events> {
   }
 
   private notify(list: PropertyKey, type: PropertyKey, event: unknown): void {
-    for (const subscription of this.subscriptions.get(list) ?? []) {
-      if (subscription.ended) continue;
+    const inOrder = this.subscriptions.get(list)?.inOrder;
+    if (!inOrder) return;
+    // A copy, so that a listener which subscribes during an event does not hear that one.
+    for (const subscription of [...inOrder]) {
+      if (!inOrder.has(subscription)) continue;
       if (subscription.once) this.end(list, subscription);
       const { listener } = subscription;
       void runHook(
-        () => listener(event as never),
+        // The call that the event is about may be aborted, and must not take the listener's own calls with it.
+        () => withoutContext(() => listener(event as never)),
         (error) => this.log(`A listener for '${String(type)}' failed`, error),
       );
     }
@@ -85,15 +95,21 @@ export class Emitter<Events> implements Listenable<Events> {
 
   private subscribe(type: PropertyKey, listener: Listener<never>, once: boolean): () => void {
     callback(listener, 'The listener');
-    const subscription = { listener, once, ended: false };
-    this.subscriptions.set(type, [...(this.subscriptions.get(type) ?? []), subscription]);
+    if (!this.subscriptions.has(type))
+      this.subscriptions.set(type, { inOrder: new Set(), byListener: new Map() });
+    const { inOrder, byListener } = this.subscriptions.get(type)!;
+    const subscription = { listener, once };
+    inOrder.add(subscription);
+    byListener.set(listener, (byListener.get(listener) ?? new Set<Subscription>()).add(subscription));
     return () => this.end(type, subscription);
   }
 
   private end(type: PropertyKey, subscription: Subscription): void {
-    subscription.ended = true;
-    const rest = this.subscriptions.get(type)?.filter(({ ended }) => !ended) ?? [];
-    if (rest.length > 0) this.subscriptions.set(type, rest);
-    else this.subscriptions.delete(type);
+    const subscribers = this.subscriptions.get(type);
+    if (!subscribers?.inOrder.delete(subscription)) return;
+    const ofListener = subscribers.byListener.get(subscription.listener)!;
+    ofListener.delete(subscription);
+    if (ofListener.size === 0) subscribers.byListener.delete(subscription.listener);
+    if (subscribers.inOrder.size === 0) this.subscriptions.delete(type);
   }
 }

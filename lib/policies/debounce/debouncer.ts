@@ -5,6 +5,7 @@ import type { Next } from '../../core/policy/policy.js';
 import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Site } from '../../core/policy/site.js';
 import { MergedRun } from '../../core/call/merged-run.js';
+import { ignore } from '../../core/support/ignore.js';
 import { CancelledError, ClosedError } from '../../errors.js';
 import { now, Timer } from '../../time/clock.js';
 import { Burst } from './burst.js';
@@ -21,7 +22,8 @@ export class Debouncer implements PolicyState, Unfinished {
   private leader: MergedRun | undefined = undefined;
   private quietAt = -Infinity;
   private overdueAt = Infinity;
-  private running = 0;
+  /** For each run in progress, who waits for its end. */
+  private readonly running = new Set<(() => void)[]>();
 
   constructor(
     public settings: DebounceSettings,
@@ -36,7 +38,7 @@ export class Debouncer implements PolicyState, Unfinished {
     if (isFirst) this.overdueAt = time + maxWait;
 
     if (leading && isFirst) return this.lead(call, next);
-    if (trailing) return this.gather(call, next);
+    if (trailing) return this.gather(call, next, time);
     if (time < this.overdueAt && !this.leader!.deserted) return this.leader!.join(call);
     this.overdueAt = time + maxWait;
     return this.lead(call, next);
@@ -48,7 +50,10 @@ export class Debouncer implements PolicyState, Unfinished {
 
   flush(): Promise<void> {
     // It does not wait on the run's own promise, which would count as handling its failure for the callers.
-    return new Promise((resolve) => (this.burst ? this.runBurst(resolve) : resolve()));
+    this.runBurst();
+    return Promise.all([...this.running].map((run) => new Promise<void>((ended) => run.push(ended)))).then(
+      ignore,
+    );
   }
 
   cancel(): void {
@@ -56,7 +61,7 @@ export class Debouncer implements PolicyState, Unfinished {
   }
 
   isIdle(): boolean {
-    return !this.burst && now() >= this.quietAt;
+    return !this.burst && this.running.size === 0 && now() >= this.quietAt;
   }
 
   describe(): string {
@@ -64,7 +69,7 @@ export class Debouncer implements PolicyState, Unfinished {
   }
 
   flushForShutdown(): void {
-    if (this.burst) this.runBurst();
+    this.runBurst();
   }
 
   stop(): void {
@@ -75,13 +80,11 @@ export class Debouncer implements PolicyState, Unfinished {
     const run = new MergedRun(undefined, this.site.outermost);
     if (!this.settings.trailing) this.leader = run;
     const outcome = run.join(call);
-    this.running++;
-    this.site.scope.backlog.add(this);
-    run.start(call, next, () => this.ended());
+    run.start(call, next, this.trackRun());
     return outcome;
   }
 
-  private gather(call: Call, next: Next): Promise<unknown> {
+  private gather(call: Call, next: Next, time: number): Promise<unknown> {
     const { backlog } = this.site.scope;
     if (!this.burst) {
       const burst = new Burst(() => {
@@ -92,7 +95,9 @@ export class Debouncer implements PolicyState, Unfinished {
       this.sleep();
     }
     const outcome = this.burst.join(call, next);
-    if (backlog.shuttingDown || this.burst.size >= LARGEST_BURST) this.flushForShutdown();
+    // Calls may follow one another so closely that the timer gets no turn.
+    const isOverdue = this.burst.size > 1 && time >= this.overdueAt;
+    if (isOverdue || backlog.shuttingDown || this.burst.size >= LARGEST_BURST) this.runBurst();
     return outcome;
   }
 
@@ -100,22 +105,27 @@ export class Debouncer implements PolicyState, Unfinished {
   private sleep(): void {
     const timeLeft = (): number => Math.max(0, Math.min(this.quietAt, this.overdueAt) - now());
     this.timer = detached(
-      () => new Timer(timeLeft(), () => (timeLeft() > 0 ? this.sleep() : this.flushForShutdown())),
+      () => new Timer(timeLeft(), () => (timeLeft() > 0 ? this.sleep() : this.runBurst())),
     );
   }
 
-  private runBurst(onEnd?: () => void): void {
-    this.running++;
+  private runBurst(): void {
+    if (!this.burst) return;
     this.overdueAt = now() + this.settings.maxWait;
-    this.takeBurst()!.start(() => {
-      this.ended();
-      onEnd?.();
-    });
+    const onEnd = this.trackRun();
+    this.takeBurst()!.start(onEnd);
   }
 
-  private ended(): void {
-    this.running--;
-    this.leaveBacklogIfDone();
+  /** Counts a run as in progress, and gives the function to call at its end. */
+  private trackRun(): () => void {
+    const waiting: (() => void)[] = [];
+    this.running.add(waiting);
+    this.site.scope.backlog.add(this);
+    return () => {
+      this.running.delete(waiting);
+      this.leaveBacklogIfDone();
+      for (const resolve of waiting) resolve();
+    };
   }
 
   private refuse(error: Error): void {
@@ -132,6 +142,6 @@ export class Debouncer implements PolicyState, Unfinished {
   }
 
   private leaveBacklogIfDone(): void {
-    if (!this.burst && this.running === 0) this.site.scope.backlog.delete(this);
+    if (!this.burst && this.running.size === 0) this.site.scope.backlog.delete(this);
   }
 }

@@ -18,7 +18,7 @@ export const hedgePolicy: PolicyDefinition<HedgeSettings> = {
   options: { after: duration, attempts: /* @__PURE__ */ wholeNumber(1, 100) },
   defaults: { attempts: 2 },
   shorthand: 'after',
-  create(settings, { path }) {
+  create(settings, { path, scope }) {
     if (settings.after === undefined) {
       throw new OptionsError(
         `${path}.after is not set: say when an attempt counts as slow, as in @Hedge('100ms')`,
@@ -26,7 +26,7 @@ export const hedgePolicy: PolicyDefinition<HedgeSettings> = {
     }
     return {
       execute: (call, next) =>
-        new Promise((resolve, reject) => new Race(call, next, settings, resolve, reject).start()),
+        new Promise((resolve, reject) => new Race(call, next, settings, scope, resolve, reject).start()),
     };
   },
 };

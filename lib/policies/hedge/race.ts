@@ -2,8 +2,11 @@ import { abandon } from '../../core/call/abandoned-work.js';
 import type { Call } from '../../core/call/call.js';
 import { moment, unwrapFailure } from '../../core/call/no-retry.js';
 import type { Next } from '../../core/policy/policy.js';
+import type { Scope } from '../../core/scope/scope.js';
+import { ignore } from '../../core/support/ignore.js';
 import { CancelledError } from '../../errors.js';
 import { Timer } from '../../time/clock.js';
+import { hasReadAStream, usedUpBefore, warnOfGenerators } from '../retry/used-up-arguments.js';
 
 /** When another attempt starts, and how many there may be. */
 export interface HedgeSettings {
@@ -15,6 +18,7 @@ export interface HedgeSettings {
 export class Race {
   private readonly runners = new Map<Call, Promise<unknown>>();
   private readonly began = moment();
+  private readonly usedUpArgs: readonly unknown[];
   private started = 0;
   private decided = false;
   private timer: Timer | undefined = undefined;
@@ -28,9 +32,12 @@ export class Race {
     private readonly call: Call,
     private readonly next: Next,
     private readonly settings: HedgeSettings,
+    private readonly scope: Scope,
     private readonly resolve: (value: unknown) => void,
     private readonly reject: (error: unknown) => void,
-  ) {}
+  ) {
+    this.usedUpArgs = usedUpBefore(call);
+  }
 
   start(): void {
     if (this.call.abortable) this.call.onAbort(this.stopStarting);
@@ -39,9 +46,19 @@ export class Race {
 
   private startAttempts(): void {
     const { after, attempts } = this.settings;
-    do this.startAttempt();
-    while (after === 0 && this.started < attempts && !this.decided);
-    if (this.started < attempts && !this.decided) this.timer = new Timer(after, () => this.startAttempts());
+    if (this.started > 0 && !this.mayStartAnother()) return;
+    this.startAttempt();
+    if (after === 0) this.startAttempts();
+    else if (this.started < attempts && !this.decided)
+      this.timer = new Timer(after, () => this.startAttempts());
+  }
+
+  private mayStartAnother(): boolean {
+    const { call, settings } = this;
+    if (this.decided || this.started >= settings.attempts || call.unrepeatable) return false;
+    if (hasReadAStream(call, this.usedUpArgs)) return false;
+    warnOfGenerators(call, this.scope);
+    return true;
   }
 
   private startAttempt(): void {
@@ -49,23 +66,26 @@ export class Race {
     runner.stream?.watch({ item: () => this.decide(runner) });
     const work = this.next(runner);
     this.runners.set(runner, work);
-    work.then(
-      (value) => this.finish(runner) && this.win(runner, value),
-      (error) => this.finish(runner) && this.fail(runner, error),
-    );
+    // Ending in the bare `resolve` keeps the caller in async stack traces. An attempt that decides nothing never gets there.
+    work
+      .then(
+        (value) => (this.finish(runner) ? this.win(runner, value) : undecided()),
+        (error) => (this.finish(runner) ? this.fail(runner, error) : undecided()),
+      )
+      .then(this.resolve, this.reject);
   }
 
-  private win(runner: Call, value: unknown): void {
+  private win(runner: Call, value: unknown): unknown {
     this.decide(runner);
-    this.resolve(value);
+    return value;
   }
 
   /** A failure starts nothing: that is the job of a retry. The call fails when no attempt is left running. */
-  private fail(runner: Call, error: unknown): void {
+  private fail(runner: Call, error: unknown): Promise<never> {
     const failure = unwrapFailure(runner, error, this.began);
-    if (this.runners.size > 0 && !runner.unrepeatable) return;
+    if (this.runners.size > 0 && !runner.unrepeatable) return undecided();
     this.decide(runner);
-    this.reject(failure);
+    throw failure;
   }
 
   /** Gives false for an attempt that had already lost. */
@@ -83,4 +103,8 @@ export class Race {
       abandon(this.call, work, runner);
     }
   }
+}
+
+function undecided(): Promise<never> {
+  return new Promise(ignore);
 }

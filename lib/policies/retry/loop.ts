@@ -1,9 +1,10 @@
 import type { RetryContext } from '../../backoff/options.js';
-import { waitAfter } from '../../backoff/schedule.js';
+import { spreadAbove, waitAfter } from '../../backoff/schedule.js';
 import { retryAfterOf } from '../../classify/retry-after.js';
 import { isRetryableByDefault } from '../../classify/retryable.js';
 import type { Call } from '../../core/call/call.js';
 import { hasTimedOut } from '../../core/call/cancellation.js';
+import { withoutContext } from '../../core/call/context.js';
 import {
   endsRetrying,
   moment,
@@ -18,6 +19,8 @@ import { wholeNumber, type Callback } from '../../options/checks.js';
 import { now } from '../../time/clock.js';
 import type { RetryBudget } from './budget.js';
 import type { RetrySettings } from './options.js';
+import { hasReadAStream, usedUpBefore, warnOfGenerators } from './used-up-arguments.js';
+import { withLastFailure } from './with-cause.js';
 
 const MOST_ERRORS = 100;
 
@@ -55,13 +58,14 @@ export class RetryLoop {
   private previousDelay: number | undefined = undefined;
   private readonly endsAt: number;
 
-  /** `began` is the `moment()` at which the first attempt began. */
+  /** The last two describe the start of the first attempt, and are given where that was made without the loop. */
   constructor(
     private readonly call: Call,
     private readonly settings: RetrySettings,
     private readonly host: RetryHost,
     private readonly budget: RetryBudget | undefined,
     private readonly began = moment(),
+    private readonly usedUpArgs = usedUpBefore(call),
   ) {
     this.attemptBegan = began;
     this.endsAt = settings.deadline === Infinity ? Infinity : now() + settings.deadline;
@@ -80,6 +84,7 @@ export class RetryLoop {
       this.fail(error);
     }
 
+    this.keepLastFailure();
     if (!this.call.aborted || hasTimedOut(this.call)) yield* this.giveUp();
     if (this.failed) throw this.context.error;
     return this.context.result;
@@ -121,6 +126,7 @@ export class RetryLoop {
     if (!(yield* this.isWorthRetrying())) return false;
     const delay = (yield* this.hasAttemptLeft()) ? this.affordableDelay() : undefined;
     if (delay !== undefined && (yield* this.announceAndWait(driver, delay))) return true;
+    this.keepLastFailure();
     recordVerdict(this.context.error, 'spent', this.began);
     return false;
   }
@@ -132,7 +138,10 @@ export class RetryLoop {
     yield this.hook('onRetry');
     // The hook took time of its own.
     if (this.passesDeadline(delay)) return false;
-    return (yield driver.wait(delay)) !== false;
+    warnOfGenerators(this.call, this.host.scope);
+    if ((yield driver.wait(delay)) === false) return false;
+    // An attempt that timed out may have begun to read only now.
+    return !hasReadAStream(this.call, this.usedUpArgs);
   }
 
   private *isWorthRetrying(): Steps<boolean> {
@@ -140,6 +149,7 @@ export class RetryLoop {
     const { retryOn, except, nested } = this.settings;
     const { error } = this.context;
     if (call.aborted || call.unrepeatable || call.stream?.emitted) return false;
+    if (hasReadAStream(call, this.usedUpArgs)) return false;
     if (!this.failed) return true;
     if (endsRetrying(verdictSince(error, this.attemptBegan), nested)) return false;
     if (except && (yield this.ask(except, error))) return false;
@@ -162,7 +172,11 @@ export class RetryLoop {
     const { settings, context, host } = this;
     const retryAfter = retryAfterOf(this.failed ? context.error : context.result) ?? 0;
     if (retryAfter > settings.maxRetryAfter || host.scope.backlog.stopped) return undefined;
-    const delay = Math.max(retryAfter, waitAfter(settings, context, this.call.instance, host.path));
+    const backoff = waitAfter(settings, context, this.call.instance, host.path);
+    const timeLeft = Math.min(this.endsAt - now(), this.call.remaining);
+    // Under `skipDelays` nobody waits, and a test is better off with the exact figure.
+    const spreads = retryAfter > 0 && !host.scope.configuration.settings.skipDelays;
+    const delay = Math.max(backoff, spreads ? spreadAbove(retryAfter, settings, timeLeft) : retryAfter);
     return this.passesDeadline(delay) || this.budget?.spend() === false ? undefined : delay;
   }
 
@@ -179,6 +193,11 @@ export class RetryLoop {
       // Time ran out, or the caller aborted, while the hook ran. Only the second replaces the outcome.
       if (!hasTimedOut(this.call)) throw reason;
     }
+  }
+
+  private keepLastFailure(): void {
+    if (this.failed && !this.call.aborted)
+      this.context.error = withLastFailure(this.context.error, this.errors);
   }
 
   private fail(error: unknown): void {
@@ -200,7 +219,8 @@ export class RetryLoop {
   private hook(name: 'onRetry' | 'onRejected'): Promise<unknown> | undefined {
     const { host } = this;
     return runHook(
-      () => this.settings[name]?.call(this.call.instance, this.context),
+      // A hook that records a timeout must not be aborted by it.
+      () => withoutContext(() => this.settings[name]?.call(this.call.instance, this.context)),
       (error) => host.scope.log(`${host.path}.${name} failed`, error),
     );
   }

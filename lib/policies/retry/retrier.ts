@@ -8,6 +8,7 @@ import { AsyncDriver, type Attempt } from './async-driver.js';
 import type { RetryBudget } from './budget.js';
 import { RetryLoop, type RetryHost } from './loop.js';
 import type { RetrySettings } from './options.js';
+import { usedUpBefore } from './used-up-arguments.js';
 
 /** The retry policy: sets each call's signal, deadline and timeouts up around the loop. */
 export class Retrier implements Policy {
@@ -28,10 +29,18 @@ export class Retrier implements Policy {
     if (!this.lean || call.attempt !== 1) return this.run(call, next);
     this.budget?.countCall();
     const began = moment();
+    const usedUp = usedUpBefore(call);
     const first = withinTime(call, next, this.settings.timeout, this.host.scope);
     // A stream that is aborted ends by itself, once its source has been left.
     const answer = call.stream ? first : untilAborted(call, first);
-    return answer.then(undefined, () => this.resume(call, next, first, began));
+    return answer.then(undefined, () =>
+      this.resume(
+        call,
+        next,
+        first,
+        new RetryLoop(call, this.settings, this.host, this.budget, began, usedUp),
+      ),
+    );
   }
 
   /** Runs every attempt through the loop, which `onLoop` may keep for its counts. */
@@ -47,11 +56,16 @@ export class Retrier implements Policy {
     const limit = new TimeLimit(call, deadline, this.host.scope);
     call.stream?.watch({ item: () => limit.stop() });
 
-    return this.drive(call, attempt, onLoop).finally(() => {
-      stopListening?.();
-      limit.stop();
-      call.release();
-    });
+    return this.drive(call, attempt, onLoop)
+      .finally(() => {
+        stopListening?.();
+        limit.stop();
+        call.release();
+      })
+      .catch((error: unknown) => {
+        limit.nameCallersIn(error);
+        throw error;
+      });
   }
 
   private drive(call: Call, attempt: Attempt, onLoop?: (loop: RetryLoop) => void): Promise<unknown> {
@@ -63,8 +77,7 @@ export class Retrier implements Policy {
   }
 
   /** Starts the loop for a call whose `first` attempt was made without it, and failed. */
-  private resume(call: Call, next: Next, first: Promise<unknown>, began: number): Promise<unknown> {
-    const loop = new RetryLoop(call, this.settings, this.host, this.budget, began);
+  private resume(call: Call, next: Next, first: Promise<unknown>, loop: RetryLoop): Promise<unknown> {
     const later = this.bounded(next);
     const attempt: Attempt = (inner, lastError) => (inner === call ? first : later(inner, lastError));
     return new AsyncDriver(call, this.host.scope, attempt).drive(loop);

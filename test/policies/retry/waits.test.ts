@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, it, jest } from '@jest/globals';
 import { configure, Retry, retry, TimeoutError, wrap, type RetryOptions } from 'resistor-kit';
-import { errorWith, failureOf, flaky, hear, never } from '../../support/flaky.js';
+import { errorWith, failureOf, fixRandom, flaky, hear, never } from '../../support/flaky.js';
 import { advance, settle, sleep, useFakeTime, watch } from '../../support/time.js';
 
 const DAY = 86_400_000;
@@ -34,8 +34,22 @@ describe('Retry-After', () => {
     expect(await waitsFor('Mon, 04 Jan 2027 11:00:00 GMT', { delay: 0 })).toEqual([0]);
   });
 
-  it('is neither capped by maxDelay nor jittered', async () => {
-    expect(await waitsFor('2', { maxDelay: 100, jitter: 'full' })).toEqual([2000]);
+  it('is not capped by maxDelay', async () => {
+    expect(await waitsFor('2', { maxDelay: 100 })).toEqual([2000]);
+  });
+
+  it.each([
+    [{ jitter: undefined }, 0, 10_000],
+    [{ jitter: undefined }, 0.5, 11_000],
+    [{ jitter: 'full' }, 0.75, 11_500],
+    [{ jitter: 0.5 }, 0.5, 12_500],
+    [{ jitter: 'none' }, 0.5, 10_000],
+    [{ jitter: undefined, backoff: [100] }, 0.5, 10_000],
+    [{ jitter: undefined, maxRetryAfter: '10s' }, 0.5, 11_000],
+    [{ jitter: undefined, deadline: 10_100 }, 0.99, 10_049],
+  ])('is a floor, above which %j and a random %d give %d', async (options, random, wait) => {
+    fixRandom(random);
+    expect(await waitsFor('10', options)).toEqual([wait]);
   });
 
   it('ends the retrying when it is longer than maxRetryAfter', async () => {
@@ -50,7 +64,7 @@ describe('Retry-After', () => {
 
   it('is read from a result too', async () => {
     const busy = () => new Response(null, { status: 503, headers: { 'Retry-After': '3' } });
-    await settle(retry(busy, { attempts: 2, retryOnResult: [503] }));
+    await settle(retry(busy, { attempts: 2, retryOnResult: [503], jitter: 'none' }));
     expect(performance.now()).toBe(3000);
   });
 });
