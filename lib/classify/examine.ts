@@ -1,95 +1,23 @@
-// Weighs what the rules find in an error and its causes.
+// Completes the list of rules. Whatever tells one kind from another goes through this file, and so has them all.
 
-import { ResilienceError, ThrottledError } from '../errors.js';
-import { asLink, firstCause, linksOf, safely, someCause, type Link } from './causes.js';
-import type { FailureKind } from './diagnosis.js';
-import { bullmq } from './families/messaging.js';
-import { hasCertificateCode, hasTimedOut, transport } from './families/node.js';
-import { hasCertificateWords } from './families/words.js';
-import type { Finding } from './finding.js';
-import { ownStatus } from './http.js';
-import { applyRules, ROUNDS } from './rules.js';
-import { askRules } from './user-rules.js';
-import { ownShouldRetry } from './waits.js';
+import { codeInBody } from './families/bodies.js';
+import { className, hint } from './families/conventions.js';
+import { kafka, mail } from './families/messaging.js';
+import { mongodb } from './families/mongodb.js';
+import { phrases } from './families/phrases.js';
+import { sql } from './families/sql.js';
+import { words } from './families/words.js';
+import { optionalRules } from './rules.js';
+import { weigh, type Examination } from './weigh.js';
 
-const TRANSIENT: readonly Finding[] = ['network', 'unavailable', 'rate-limited', 'conflict'];
+optionalRules.drivers = [sql, mongodb, mail, kafka];
+optionalRules.conventions = [codeInBody, className];
+optionalRules.phrases = [phrases];
+optionalRules.words = [words];
+optionalRules.hints = [hint];
 
-const KIND_OF: Partial<Record<Finding, FailureKind>> = {
-  network: 'unavailable',
-  unusable: 'unavailable',
-  steering: 'unknown',
-};
-
-/** The kind of a failure, with the detail that the classifiers and the default retry rule need. */
-export interface Examination {
-  finding: Finding;
-  kind: FailureKind;
-  transient: boolean;
-  /** The error in the chain that decided the kind. */
-  source: Link | undefined;
-  /** Whether the server or a user's rule said that another try is of no use. */
-  isFinal: boolean;
-}
-
-/** Judges any value. Never throws. */
+/** Judges any value by every rule. Never throws. */
 export function examine(error: unknown): Examination {
-  const [found, source] = find(error) ?? ['unknown'];
-  const finding = source && !askRules(source)?.kind ? refine(found, source) : found;
-  const told = firstCause(error, (link) => toldBy(link, source)) ?? undefined;
-  const transient = told ?? (TRANSIENT.includes(finding) || !!safely(() => isMarkedTransient(source)));
-  return {
-    finding,
-    kind: KIND_OF[finding] ?? (finding as FailureKind),
-    transient,
-    source,
-    isFinal: told === false,
-  };
-}
-
-/** The outermost finding of the first round that has one. Among the members of a list, a transient one wins. */
-function find(error: unknown): [Finding, Link?] | undefined {
-  const outermost = asLink(error);
-  // BullMQ looks only at the error that is thrown, so a wrapped one steers nothing.
-  if (outermost && !askRules(outermost) && applyRules([bullmq], outermost)) return ['steering', outermost];
-  const links = linksOf(error);
-  for (const rules of ROUNDS) {
-    let first: [Finding, Link] | undefined;
-    for (const [link, depth] of links) {
-      if (first && depth > links.get(first[1])!) break;
-      const finding = applyRules(rules, link);
-      if (finding && TRANSIENT.includes(finding)) return [finding, link];
-      if (finding) first ??= [finding, link];
-    }
-    if (first) return first;
-  }
-  return undefined;
-}
-
-/** The cases in which a cause outranks the error that wraps it. */
-function refine(finding: Finding, source: Link): Finding {
-  const hasStatus = (safely(() => ownStatus(source)) ?? 0) >= 300;
-  if (finding === 'aborted' || (hasStatus && someCause(source, (link) => transport(link) === 'aborted'))) {
-    return !safely(() => source instanceof ResilienceError) && someCause(source, hasTimedOut)
-      ? 'unavailable'
-      : 'aborted';
-  }
-  const isUnavailable = finding === 'network' || finding === 'unavailable';
-  const isRefusedCertificate = (link: Link): boolean =>
-    hasCertificateCode(link) || (!hasStatus && hasCertificateWords(link));
-  return isUnavailable && someCause(source, isRefusedCertificate) ? 'unusable' : finding;
-}
-
-/** Whether a user's rule or the server's headers call the failure transient. `null` ends the search with no answer. */
-function toldBy(link: Link, source: Link | undefined): boolean | null | undefined {
-  const { kind, transient } = askRules(link) ?? {};
-  if (transient !== undefined) return transient;
-  if (kind) return kind === 'unknown' || link !== source ? null : TRANSIENT.includes(kind);
-  // The headers of a 200 whose body was cut off were written for a success.
-  const said = Math.floor((ownStatus(link) ?? 0) / 100) === 2 ? undefined : ownShouldRetry(link);
-  return said ?? (link === source ? null : undefined);
-}
-
-/** Our own throttle's refusal passes, and so does whatever the AWS SDK marks. */
-function isMarkedTransient(source: Link | undefined): boolean {
-  return source instanceof ThrottledError || !!source?.$retryable;
+  // Not a re-export, which a bundler would follow past this file.
+  return weigh(error);
 }

@@ -1,10 +1,13 @@
 // Where HTTP clients keep a status and headers.
 
-import { asList, asObject, safely, type Link } from './causes.js';
+import { asList, asObject, messageOf, safely, type Link } from './causes.js';
 
 /** No header that we read is longer, unless it is nonsense. */
 const LONGEST_VALUE = 2000;
 const MOST_HEADERS = 500;
+
+const STATUS_IN_MESSAGE =
+  /\b(?:HTTP(?:\/[\d.]{1,3}| error)?|status(?: ?code)?|response code)[ :=]{1,3}([45]\d\d)\b/i;
 
 /** The HTTP status in the fields of this link alone. */
 export function ownStatus(link: Link): number | undefined {
@@ -19,6 +22,11 @@ export function ownStatus(link: Link): number | undefined {
     // SendGrid. With no response, such a code may be AMQP's or MongoDB's.
     (response?.headers ? asStatus(link.code) : undefined)
   );
+}
+
+/** The HTTP status that the link's message names. */
+export function statusInMessage(link: Link): number | undefined {
+  return asStatus(STATUS_IN_MESSAGE.exec(messageOf(link))?.[1]);
 }
 
 /** No response ends on a status below 200, and a child process's exit code is also called `status`. */

@@ -1,7 +1,8 @@
 import { someCause } from './causes.js';
 import { examine } from './examine.js';
 import { hasCertificateCode } from './families/node.js';
-import { hasConnectionWords, words } from './families/words.js';
+import { phrases } from './families/phrases.js';
+import { hasConnectionWords } from './families/words.js';
 import { ownStatus } from './http.js';
 import { applyRules, CODE_RULES } from './rules.js';
 
@@ -19,7 +20,7 @@ export function isNetworkError(error: unknown): boolean {
   const hasCode = finding === 'unavailable' && !!source && !!applyRules(CODE_RULES, source);
   return (
     hasCode &&
-    someCause(source, (link) => !ownStatus(link) && (hasConnectionWords(link) || words(link) === 'network'))
+    someCause(source, (link) => !ownStatus(link) && (hasConnectionWords(link) || phrases(link) === 'network'))
   );
 }
 

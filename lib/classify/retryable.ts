@@ -1,10 +1,10 @@
 import { ResilienceError, TimeoutError } from '../errors.js';
 import { asLink, safely, someCause } from './causes.js';
-import { examine } from './examine.js';
 import { isAwsRetryable } from './families/apis.js';
 import { bug, hasCertificateCode, typeError } from './families/node.js';
 import { applyRules } from './rules.js';
 import { statusOf } from './status.js';
+import { weigh } from './weigh.js';
 
 /** Request Timeout, Too Early and Too Many Requests. */
 const PASSING_CLIENT_ERRORS = [408, 425, 429];
@@ -16,7 +16,7 @@ const PASSING_CLIENT_ERRORS = [408, 425, 429];
 export function isRetryableByDefault(error: unknown): boolean {
   const link = asLink(error);
   if (!link) return true;
-  const { finding, transient, isFinal } = examine(error);
+  const { finding, transient, isFinal } = weigh(error);
   if (safely(() => error instanceof ResilienceError)) return error instanceof TimeoutError && transient;
   if (transient) return true;
   if (isFinal || finding === 'aborted' || finding === 'steering') return false;

@@ -2,15 +2,11 @@
 
 import { ResilienceError } from '../errors.js';
 import { isRefusal, safely, type Link } from './causes.js';
-import { codeInBody, codeOverStatus, findingOfStatus, hasMadeUpStatus } from './families/apis.js';
-import { className, hint } from './families/conventions.js';
+import { codeOverStatus, findingOfStatus, hasMadeUpStatus } from './families/apis.js';
 import { grpc } from './families/grpc.js';
-import { kafka, mail } from './families/messaging.js';
-import { mongodb } from './families/mongodb.js';
-import { bug, transport, typeError } from './families/node.js';
-import { sql } from './families/sql.js';
-import { words } from './families/words.js';
+import { bug, timeout, transport, typeError } from './families/node.js';
 import { lookUp, type Finding, type Rule, type Table } from './finding.js';
+import { statusInMessage } from './http.js';
 import { askRules, statusOfLink } from './user-rules.js';
 
 /** A NonRetryableError says nothing of whose fault the failure is. */
@@ -23,6 +19,25 @@ const ours: Rule = (link) => {
 };
 const anyStatus: Rule = (link) => findingOfStatus(statusOfLink(link), link);
 const status: Rule = (link) => (hasMadeUpStatus(link) ? undefined : anyStatus(link));
+const namedStatus: Rule = (link) =>
+  typeError(link) ? undefined : findingOfStatus(statusInMessage(link), link);
+
+/**
+ * The places of the families that examine.ts fills in. The default retry rule retries their failures whatever the
+ * kind, so a bundle with only `@Retry` is spared their tables.
+ */
+export const optionalRules: Record<'drivers' | 'conventions' | 'phrases' | 'words' | 'hints', Rule[]> = {
+  drivers: [],
+  conventions: [],
+  phrases: [],
+  words: [],
+  hints: [],
+};
+
+const optional =
+  (place: keyof typeof optionalRules): Rule =>
+  (link) =>
+    applyRules(optionalRules[place], link);
 
 /** The rules that read a status, a code or a class. */
 export const CODE_RULES: readonly Rule[] = [
@@ -32,17 +47,19 @@ export const CODE_RULES: readonly Rule[] = [
   codeOverStatus,
   status,
   grpc,
-  sql,
-  mongodb,
-  mail,
-  kafka,
-  codeInBody,
-  className,
+  optional('drivers'),
+  optional('conventions'),
+  timeout,
   bug,
 ];
 
 /** From the strongest evidence to the weakest. Each round goes through the whole chain before the next begins. */
-export const ROUNDS: readonly (readonly Rule[])[] = [CODE_RULES, [words], [hint], [anyStatus, typeError]];
+export const ROUNDS: readonly (readonly Rule[])[] = [
+  CODE_RULES,
+  [optional('phrases'), namedStatus, optional('words')],
+  [optional('hints')],
+  [anyStatus, typeError],
+];
 
 /** What the first of the rules that knows this link finds. */
 export function applyRules(rules: readonly Rule[], link: Link): Finding | undefined {

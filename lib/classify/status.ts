@@ -1,9 +1,6 @@
 import { firstCause, someCause, type Link } from './causes.js';
-import { mail } from './families/messaging.js';
-import { mongodb } from './families/mongodb.js';
-import { sql } from './families/sql.js';
-import { statusInMessage } from './families/words.js';
-import { applyRules } from './rules.js';
+import { statusInMessage } from './http.js';
+import { applyRules, optionalRules } from './rules.js';
 import { statusOfLink } from './user-rules.js';
 
 /** The HTTP status of a response, or of an error or the nearest of its causes that has one. */
@@ -19,6 +16,6 @@ export function isServerError(error: unknown): boolean {
 /** The status that a message names, unless a database or mail server is only quoting it, as in a duplicate key. */
 function statusInWords(link: Link): number | undefined {
   const status = statusInMessage(link);
-  const isQuoted = (cause: Link): boolean => !!applyRules([sql, mongodb, mail], cause);
+  const isQuoted = (cause: Link): boolean => !!applyRules(optionalRules.drivers, cause);
   return status && !someCause(link, isQuoted) ? status : undefined;
 }

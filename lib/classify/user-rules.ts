@@ -10,8 +10,12 @@ let rules: readonly { rule: DiagnosisRule }[] = [];
 /** A rule may call `diagnose` itself, and then gets the built-in answer. */
 let isAsking = false;
 
+/** Set by the first rule, so that a program without `diagnose` bundles none of the asking. */
+let ask: typeof askEachRule | undefined;
+
 /** Adds a rule, and gives the function that removes it. */
 export function addRule(rule: DiagnosisRule): () => void {
+  ask = askEachRule;
   const added = { rule };
   rules = [added, ...rules];
   return () => void (rules = rules.filter((other) => other !== added));
@@ -19,6 +23,10 @@ export function addRule(rule: DiagnosisRule): () => void {
 
 /** What the first rule that knows this link says of it. A rule that throws does not know it. */
 export function askRules(link: Link): Partial<Diagnosis> | undefined {
+  return ask?.(link);
+}
+
+function askEachRule(link: Link): Partial<Diagnosis> | undefined {
   if (rules.length === 0 || isAsking) return undefined;
   isAsking = true;
   try {

@@ -1,4 +1,4 @@
-// HTTP statuses, and the codes that API SDKs, AWS and GraphQL servers give beside one or in place of one.
+// HTTP statuses, and the codes that API SDKs, AWS and GraphQL servers give beside one.
 
 import { asObject, messageOf, someCause, type Link } from '../causes.js';
 import { lookUp, type Finding, type Rule, type Table } from '../finding.js';
@@ -36,24 +36,6 @@ const CODES_OVER_STATUS: Table = {
   denied: [/^(?:AccessDenied|ExpiredToken|UnrecognizedClient|InvalidSignature)(?:Exception)?$/],
 };
 
-/** These come in a 200: as an event of a stream, as a GraphQL error, or in Slack's `ok: false`. */
-const CODES_IN_BODY: Table = {
-  unavailable: [
-    /^(?:server|api|overloaded|timeout|internal|fatal)_error$/,
-    /^(?:service_unavailable|request_timeout|internal_server_error)$/i,
-    /^(?:request|body)-timeout$/, // node-fetch
-  ],
-  denied: [
-    /^(?:authentication|permission)_error$/,
-    /^(?:invalid_auth|not_authed|token_(?:expired|revoked)|account_inactive|missing_scope)$/,
-    /^(?:UNAUTHENTICATED|FORBIDDEN|ACCESS_DENIED)$/,
-  ],
-  invalid: [
-    /^(?:invalid_request|not_found|slack_webapi_platform)_error$/,
-    /^(?:BAD_USER_INPUT|BAD_REQUEST|NOT_FOUND|GRAPHQL_\w+_FAILED)$/,
-  ],
-};
-
 /** What an HTTP status says. A status below 300 says nothing. */
 export function findingOfStatus(status: number | undefined, link: Link): Finding | undefined {
   if (status === undefined || status < 300) return undefined;
@@ -77,15 +59,13 @@ export const codeOverStatus: Rule = (link) => {
   return /Conflict/.test(link.name as string) ? 'conflict' : undefined;
 };
 
-/** A code that came with no status, or with a 200. */
-export const codeInBody: Rule = (link) => lookUp(CODES_IN_BODY, ...codesOf(link));
-
 /** Whether the AWS SDK would try again, which it does for some failures with status 400. */
 export function isAwsRetryable(link: Link): boolean {
   return !!link.$retryable || (!!link.$metadata && codeOverStatus(link) === 'rate-limited');
 }
 
-function codesOf(link: Link): unknown[] {
+/** The fields in which SDKs keep the code that the server gave. */
+export function codesOf(link: Link): unknown[] {
   const slackCode = link.code === 'slack_webapi_platform_error' && asObject(link.data)?.error;
   return [slackCode, link.code, link.type, link.reason, asObject(link.extensions)?.code];
 }

@@ -6,7 +6,6 @@ import { lookUp, type Rule, type Table } from '../finding.js';
 const NAMES: Table = {
   // WatchError is of node-redis, and VersionError of Mongoose.
   conflict: [/Deadlock|LockWaitTimeout|OptimisticLock/, 'WatchError', 'VersionError'],
-  unavailable: [/Timeout(?:Error|Exception)$/],
   network: ['MaxRetriesPerRequestError', 'ClientOfflineError', 'SocketClosedUnexpectedlyError'], // Redis
   invalid: [
     /(?:Validation|Constraint|ConstraintViolation|SignatureVerification)(?:Error|Exception)$/,

@@ -1,6 +1,5 @@
-// Mail, Kafka and BullMQ. AMQP and Redis put their codes in the message, so they are in words.ts.
+// Mail and Kafka. AMQP and Redis put their codes in the message, so they are in phrases.ts.
 
-import { descendsFrom, messageOf } from '../causes.js';
 import { lookUp, type Rule, type Table } from '../finding.js';
 
 /** An SMTP reply of 4xx asks the sender to come back later, and one of 5xx is final. */
@@ -32,12 +31,4 @@ export const mail: Rule = ({ code, command, responseCode }) =>
 export const kafka: Rule = ({ name, type, retriable }) =>
   name === 'KafkaJSProtocolError'
     ? (lookUp(KAFKA_TYPES, type) ?? (retriable ? 'unavailable' : undefined))
-    : undefined;
-
-/** An error that tells a BullMQ worker what to do with its job. Its RateLimitError shares a name with SDKs' errors. */
-export const bullmq: Rule = (link) =>
-  /^bullmq:(?:rateLimit|movedTo)/.test(messageOf(link)) ||
-  ['UnrecoverableError', 'DelayedError', 'WaitingChildrenError'].includes(link.name as string) ||
-  descendsFrom(link, 'UnrecoverableError')
-    ? 'steering'
     : undefined;

@@ -22,6 +22,10 @@ const CODES: Table = {
 const CERTIFICATE_CODES =
   /^(?:CERT_(?:CHAIN_TOO_LONG|HAS_EXPIRED|NOT_YET_VALID|REJECTED|REVOKED|SIGNATURE_FAILURE|UNTRUSTED)|\w*SELF_SIGNED_CERT\w*|ERR_TLS_CERT_ALTNAME_INVALID|HOSTNAME_MISMATCH|INVALID_(?:CA|PURPOSE)|PATH_LENGTH_EXCEEDED|UNABLE_TO_(?:GET_ISSUER_CERT\w*|VERIFY_LEAF_SIGNATURE))$/;
 
+/** gRPC and mail clients drop the code, and keep the message. */
+const CERTIFICATE_WORDS =
+  /self.signed certificate|certificate has expired|unable to (?:verify the first|get local issuer) cert/;
+
 /** All that fetch says in Chrome (which may add the host), Firefox, Safari and React Native. */
 const FETCH_FAILED =
   /^(?:(?:failed to fetch|load failed)(?: \(\S+\))?|fetch failed|network error|networkerror when attempting to fetch resource\.|the internet connection appears to be offline\.|the network connection was lost\.|network request failed)$/i;
@@ -44,6 +48,10 @@ export const transport: Rule = (link) => {
   return lookUp(CODES, code) ?? lookUp(ABORT_NAMES, ...namesOf(link));
 };
 
+/** We, `AbortSignal.timeout`, rxjs and most clients name a timeout alike. */
+export const timeout: Rule = (link) =>
+  lookUp({ unavailable: [/Timeout(?:Error|Exception)$/] }, ...namesOf(link));
+
 /** An error that only a mistake in the program causes. */
 export const bug: Rule = (link) =>
   isA(link, 'ReferenceError') || isA(link, 'RangeError') ? 'bug' : undefined;
@@ -54,6 +62,11 @@ export const typeError: Rule = (link) => (isA(link, 'TypeError') ? 'bug' : undef
 /** Whether the peer's certificate was refused. nodemailer moves the code aside. */
 export function hasCertificateCode({ code, originalCode }: Link): boolean {
   return !!lookUp({ unusable: [CERTIFICATE_CODES] }, code, originalCode);
+}
+
+/** Whether the message tells of a refused certificate. */
+export function hasCertificateWords(link: Link): boolean {
+  return CERTIFICATE_WORDS.test(messageOf(link));
 }
 
 /** Whether the link is a timeout, or has the signal of its request and that timed out, as in axios and gaxios. */
