@@ -1,7 +1,6 @@
 import { Queue, type QueueBase, type QueueOptions } from 'bullmq';
 import { ClosedError, isNetworkError, TimeoutError } from '../index.js';
-import { redactLogin } from '../core/support/redact.js';
-import { detached, ignore, nextTurn, Timer, type Scope } from '../internal.js';
+import { detached, ignore, nextTurn, redactLogin, Timer, type Scope } from '../internal.js';
 import { Availability } from './availability.js';
 import { namesOf } from './format.js';
 import { isDemotion, Recovery } from './recovery.js';

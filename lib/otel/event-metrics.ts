@@ -17,14 +17,18 @@ export function eventRecorder(meter: Meter, constant: Attributes): (event: Resil
       advice: { explicitBucketBoundaries: buckets },
     });
 
-  const retries = counter('retries', 'Failed attempts that another followed');
+  const retries = counter('retries', 'Failed attempts that were retried');
   const giveUps = counter('give_ups', 'Times that retrying ended without success');
   const recoveries = counter('recoveries', 'Calls that succeeded after a retry');
   const timeouts = counter('timeouts', 'Calls and attempts that ran out of time');
   const fallbacks = counter('fallbacks', 'Failures that a fallback answered for');
   const refusals = counter('refusals', 'Calls that a throttle, queue or circuit turned away');
   const transitions = counter('circuit.transitions', 'Changes of a circuit, by the state that it entered');
-  const failedRecords = counter('records.failed', 'Records that were dead-lettered or rejected their caller');
+  const failedRecords = counter(
+    'records.failed',
+    'Records that were dead-lettered, or whose caller got the failure',
+  );
+  const outages = counter('outages', 'Times that a Resistor began to wait for its dependency');
   const storeOutages = counter('store.outages', 'Times that the shared store stopped answering');
   const throttleWait = histogram('throttle.wait', 'How long a throttle held a call', 's', SECONDS);
   const batchSize = histogram('batch.size', 'Records in a worker call', '{record}', RECORDS);
@@ -65,6 +69,8 @@ export function eventRecorder(meter: Meter, constant: Attributes): (event: Resil
       case 'batch':
         batchSize.record(event.size, labels);
         return batchDuration.record(event.elapsed / 1000, labels);
+      case 'outage.started':
+        return outages.add(1, withError(event));
       case 'store.down':
         storeOutages.add(1, labels);
         return storeDown.record(1, labels);

@@ -12,16 +12,16 @@ export type SnapshotSource = (() => Snapshot) | { snapshot(): Snapshot };
 export interface InstrumentOptions {
   /** Where the metrics go. Default: the global provider, which must be set by then. */
   meterProvider?: MeterProvider;
-  /** Labels for every metric, to tell apart two scopes that share a provider. */
+  /** Labels for every metric, to tell apart two applications that share a provider. */
   attributes?: Attributes;
 }
 
-type Hear = (event: ResilienceEvent) => void;
+type EventListener = (event: ResilienceEvent) => void;
 
-/** The ways to hear every event: the first is the default scope's, the second is Nest's. */
+/** The ways to listen to every event: `events` has the first, and Nest's `RetryEvents` the second. */
 interface EveryEvent {
-  onEvery?(listener: Hear): () => void;
-  events$?: { subscribe(listener: Hear): { unsubscribe(): void } };
+  onEvery?(listener: EventListener): () => void;
+  events$?: { subscribe(listener: EventListener): { unsubscribe(): void } };
 }
 
 const SCHEMA: Schema<InstrumentOptions> = {
@@ -36,7 +36,7 @@ const SCHEMA: Schema<InstrumentOptions> = {
 };
 
 /**
- * Records a scope's events and state as OpenTelemetry metrics, and adds its events to the active span. Takes `events`
+ * Records the library's events and state as OpenTelemetry metrics, and adds its events to the active span. Takes `events`
  * and `snapshot`, or Nest's `RetryEvents` and `RetryService`. Gives the function that undoes it.
  */
 export function instrument(
@@ -68,7 +68,7 @@ export function instrument(
 }
 
 /** Never `on('rejected')`: a Resistor takes that as a promise to deal with its dead letters, and stops logging them. */
-function subscriberOf(events: unknown): (listener: Hear) => () => void {
+function subscriberOf(events: unknown): (listener: EventListener) => () => void {
   const source = (events ?? {}) as EveryEvent;
   if (source.onEvery) return (listener) => source.onEvery!(listener);
   const { events$ } = source;
