@@ -1,15 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import type { Call, Next, ResilienceError } from '../index.js';
-import {
-  DEFAULT_QUEUE_BOUNDS,
-  detached,
-  WaitQueue,
-  ignore,
-  now,
-  ROUNDING,
-  type StateId,
-} from '../internal.js';
+import type { Call, Key, Next, ResilienceError } from '../index.js';
+import { DEFAULT_QUEUE_BOUNDS, detached, ignore, now, WaitQueue, type StateId } from '../internal.js';
 import type { Connection, Refusal } from './connection.js';
+import { Credit, isWithin, type Amounts } from './credit.js';
 import type { Argument } from './exchange.js';
 import { LONGEST_SILENCE } from './scripts/line.js';
 
@@ -19,13 +12,17 @@ const LARGEST_QUESTION = 1000;
 /** A process that has got nothing for this long joins the line in Redis. */
 const PATIENCE = 250;
 
+const ONE_CALL: Amounts = [1];
+
 /** The throttle or bulkhead that asks. */
-export interface Asker {
+export interface Asker<Weight = number> {
   readonly Refusal: Refusal;
   /** Runs its script with the line's arguments. Gives how many of the calls may start, and the wait for the next. */
-  ask(line: Argument[], weights: number[]): Promise<number[]>;
-  /** Redis gave room to a call that has left since. */
-  unused?(): void;
+  ask(line: Argument[], weights: Weight[]): Promise<number[]>;
+  /** What a call takes, in the terms of the latest question. Without it, all calls are alike. */
+  amountsOf?(weight: Weight): Amounts;
+  /** Redis gave room that no call has used, because the calls have left since or lighter ones came first. */
+  unused?(amounts: Amounts): void;
 }
 
 /**
@@ -33,27 +30,29 @@ export interface Asker {
  * A new call is held until Redis has answered for it, and only then meets the policy's own queue. So `maxQueue`,
  * `queueTimeout` and the events concern calls that found no room, just as they do in memory.
  */
-export class Admission {
+export class Admission<Weight = number> {
   private readonly id = randomUUID();
-  private readonly arrivals: WaitQueue;
+  private readonly arrivals: WaitQueue<Weight>;
+  /** `'outdated'` is a question that has been sent, after which there is more to tell. */
   private question: 'none' | 'due' | 'sent' | 'outdated' = 'none';
-  /** The weight that may start. It lasts only while an answer is being handed out, and so is never stale. */
-  private credit = -Infinity;
-  private answering = false;
-  /** The weight for which the last answer had no room. */
-  private denied = Infinity;
+  /** It is there only while an answer is being handed out, and so is never stale. */
+  private credit: Credit | undefined = undefined;
+  /** The first call for which the last answer had no room. */
+  private denied: Amounts | undefined = undefined;
+  /** A call that the queue put first although the last question had not. It leads the next one. */
+  private overtaker: Weight | undefined = undefined;
   private roomAt = 0;
   private askAt = 0;
   private emptyHandedSince = Infinity;
 
   constructor(
-    private readonly asker: Asker,
-    private readonly queue: WaitQueue,
+    private readonly asker: Asker<Weight>,
+    private readonly queue: WaitQueue<Weight>,
     private readonly connection: Connection,
     private readonly stateId: StateId,
   ) {
     const decision = {
-      take: (weight: number) => (this.isDecided(weight) ? 0 : this.ask()),
+      take: (weight: Weight) => (this.isDecided(weight) ? 0 : this.ask()),
       tooSlow: (call: Call) => this.refuse(call, undefined),
       succeeded: ignore,
       failed: ignore,
@@ -75,17 +74,20 @@ export class Admission {
     return Math.max(0, this.roomAt - now());
   }
 
-  enter(call: Call, next: Next, weight: number, mayWait: boolean): Promise<unknown> {
-    return this.arrivals.enter(call, () => this.queue.enter(call, next, weight, mayWait), weight);
+  enter(call: Call, next: Next, weight: Weight, mayWait: boolean, group?: Key): Promise<unknown> {
+    const decided = (): Promise<unknown> => this.queue.enter(call, next, weight, mayWait, group);
+    return this.arrivals.enter(call, decided, weight, true, group);
   }
 
   /** As a limit's `take`, for the policy's queue. */
-  take(weight: number): number {
-    if (this.hasCredit(weight)) {
-      this.credit -= weight;
+  take(weight: Weight): number {
+    const amounts = this.amountsOf(weight);
+    if (this.credit?.covers(amounts)) {
+      this.credit.spend(amounts);
       return 0;
     }
-    const wait = weight >= this.denied ? this.askAt - now() : 0;
+    if (this.credit?.unused) this.overtaker = weight;
+    const wait = this.isDenied(amounts) ? this.askAt - now() : 0;
     return wait > 0 ? wait : this.ask();
   }
 
@@ -99,13 +101,20 @@ export class Admission {
     else this.ask();
   };
 
-  private hasCredit(weight: number): boolean {
-    return weight <= this.credit + ROUNDING;
+  private amountsOf(weight: Weight): Amounts {
+    return this.asker.amountsOf?.(weight) ?? ONE_CALL;
   }
 
-  private isDecided(weight: number): boolean {
+  /** A call that is lighter than the denied one may still fit. */
+  private isDenied(amounts: Amounts): boolean {
+    return this.denied !== undefined && isWithin(this.denied, amounts);
+  }
+
+  private isDecided(weight: Weight): boolean {
     if (this.queue.waiting > 0 || this.connection.isLocal()) return true;
-    return this.answering && (this.hasCredit(weight) || weight >= this.denied);
+    if (!this.credit) return false;
+    const amounts = this.amountsOf(weight);
+    return this.credit.covers(amounts) || this.isDenied(amounts);
   }
 
   /** Gives the wait for a WaitQueue, which is until the answer admits its calls. */
@@ -119,9 +128,8 @@ export class Admission {
   }
 
   private async send(): Promise<void> {
-    const { queue, arrivals } = this;
-    const weights = (queue.waiting > 0 ? queue : arrivals).weights(LARGEST_QUESTION);
-    if (queue.waiting === 0) this.emptyHandedSince = Infinity;
+    const weights = this.nextWeights();
+    if (this.queue.waiting === 0) this.emptyHandedSince = Infinity;
     const overdue = now() - this.emptyHandedSince >= PATIENCE;
 
     this.question = 'sent';
@@ -136,35 +144,41 @@ export class Admission {
     this.handOut(weights, answer);
   }
 
+  private nextWeights(): Weight[] {
+    const { queue, arrivals, overtaker } = this;
+    this.overtaker = undefined;
+    if (queue.waiting === 0) return arrivals.weights(LARGEST_QUESTION);
+    const weights = queue.weights(LARGEST_QUESTION);
+    if (overtaker === undefined) return weights;
+    // The queue's forecast of its order can be wrong, and the same question would then be asked for ever.
+    weights.splice(weights.indexOf(overtaker), 1);
+    return [overtaker, ...weights];
+  }
+
   private closeQuestion(): void {
     const outdated = this.question === 'outdated';
     this.question = 'none';
     if (outdated) this.ask();
   }
 
-  private handOut(weights: number[], [granted = 0, wait = 0]: number[]): void {
+  private handOut(weights: Weight[], [granted = 0, wait = 0]: number[]): void {
     const time = now();
-    this.denied = weights[granted] ?? Infinity;
+    const asked = weights.slice(0, granted + 1).map((weight) => this.amountsOf(weight));
+    this.denied = asked[granted];
     this.roomAt = time + wait;
-    // Another process can make room early, with `reset()` or by leaving the line.
+    // Another process can make room early, with `reset()`, a refund, or by leaving the line.
     this.askAt = time + Math.min(wait, LONGEST_SILENCE);
-    if (granted > 0) {
-      this.credit = weights.slice(0, granted).reduce((sum, weight) => sum + weight);
-      this.emptyHandedSince = time;
-    } else {
-      this.emptyHandedSince = Math.min(this.emptyHandedSince, time);
-    }
+    this.emptyHandedSince = granted > 0 ? time : Math.min(this.emptyHandedSince, time);
 
-    this.answering = true;
+    const credit = (this.credit = new Credit(asked.slice(0, granted)));
     this.queue.admit();
     this.arrivals.admit();
-    this.answering = false;
-    if (this.credit > ROUNDING) this.asker.unused?.();
-    this.credit = -Infinity;
+    this.credit = undefined;
+    if (credit.unused) this.asker.unused?.(credit.unused);
   }
 
   private fallBack(error: unknown): void {
-    this.denied = Infinity;
+    this.denied = undefined;
     for (const queue of [this.queue, this.arrivals]) {
       if (this.connection.whenDown === 'local') queue.admit();
       else queue.rejectAll((call) => this.refuse(call, error));

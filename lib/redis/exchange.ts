@@ -1,4 +1,4 @@
-import { detached, nextTurn, Timer } from '../internal.js';
+import { detached, nextTurn, redactLogin, Timer } from '../internal.js';
 import type { Driver } from './client.js';
 import type { Script } from './scripts/script.js';
 
@@ -31,7 +31,7 @@ export class Exchange {
       const timer = new Timer(this.timeout, () => nextTurn(expire), keepAlive);
       const send = (): void => {
         void this.evaluate(script, stem, args, () => expired)
-          .then(resolve, reject)
+          .then(resolve, (error) => reject(redactLogin(error)))
           .finally(() => timer.cancel());
       };
       this.unsent.add(send);
