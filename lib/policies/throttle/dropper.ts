@@ -7,19 +7,21 @@ import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Scope } from '../../core/scope/scope.js';
 import { MergedRun } from '../../core/call/merged-run.js';
 import { Timer } from '../../time/clock.js';
-import type { ThrottleSettings } from './options.js';
-import { RateLimit, throttled } from './rate-limit.js';
+import type { RateRules } from '../../core/queue/rate-store.js';
+import { LocalRate } from './local-rate.js';
+import { pauseAskedBy, throttled } from './rate-limit.js';
+import type { CallCharge } from './weigher.js';
 
 interface Dropped {
   readonly call: Call;
   readonly next: Next;
-  readonly weight: number;
+  readonly charge: CallCharge;
   readonly context: AsyncContext;
 }
 
 /** One key of a throttle that drops: a call over the limit gets the latest run's outcome. */
 export class Dropper implements PolicyState, Unfinished {
-  private readonly rate: RateLimit;
+  private readonly rate: LocalRate;
   private latest: MergedRun | undefined = undefined;
   private trailing: Dropped | undefined = undefined;
   private timer: Timer | undefined = undefined;
@@ -28,29 +30,29 @@ export class Dropper implements PolicyState, Unfinished {
   private running = 0;
 
   constructor(
-    private readonly settings: ThrottleSettings,
+    rules: RateRules,
     private readonly scope: Scope,
     private readonly name: string,
   ) {
-    this.rate = new RateLimit(settings.limit, settings.interval);
+    this.rate = new LocalRate(rules);
   }
 
-  execute(call: Call, next: Next, weight: number): Promise<unknown> {
-    const wait = this.rate.take(weight);
+  execute(call: Call, next: Next, charge: CallCharge, mayTrail: boolean): Promise<unknown> {
+    const wait = this.rate.take(charge);
     if (wait === 0) {
       // A newer call has run, so an older one must not run after it.
       this.cancel();
       const run = (this.latest = new MergedRun());
       const outcome = run.join(call);
       this.running++;
-      run.start(call, next, (failed, error) => this.ended(failed, error));
+      run.start(call, next, (failed, outcome) => this.ended(call, charge, failed, outcome));
       return outcome;
     }
 
     const { latest } = this;
     if (!latest || latest.deserted) throw this.scope.refuse(call.name, throttled(call, wait));
-    if (this.settings.trailing && !this.scope.backlog.stopped) {
-      this.trailing = { call, next, weight, context: currentContext() };
+    if (mayTrail && !this.scope.backlog.stopped) {
+      this.trailing = { call, next, charge, context: currentContext() };
       this.scope.backlog.add(this);
       this.wakeIn(wait);
     }
@@ -65,6 +67,11 @@ export class Dropper implements PolicyState, Unfinished {
     this.timer?.cancel();
     this.trailing = this.timer = undefined;
     if (this.trailingRuns === 0) this.scope.backlog.delete(this);
+  }
+
+  update(rules: RateRules): void {
+    this.rate.update(rules);
+    this.runTrailing();
   }
 
   reset(): void {
@@ -92,9 +99,9 @@ export class Dropper implements PolicyState, Unfinished {
 
   private runTrailing(): void {
     if (!this.trailing) return;
-    const { call, next, weight, context } = this.trailing;
+    const { call, next, charge, context } = this.trailing;
     if (call.aborted) return this.cancel();
-    const wait = this.rate.take(weight);
+    const wait = this.rate.take(charge);
     if (wait > 0) return this.wakeIn(wait);
 
     this.running++;
@@ -103,18 +110,21 @@ export class Dropper implements PolicyState, Unfinished {
     const run = (this.latest = new MergedRun());
     run.keep().catch(ignore);
     context.runInAsyncScope(() =>
-      run.start(call, next, (failed, outcome) => this.trailingEnded(failed, outcome)),
+      run.start(call, next, (failed, outcome) => this.trailingEnded(call, charge, failed, outcome)),
     );
   }
 
-  private ended(failed: boolean, outcome: unknown): void {
+  private ended(call: Call, charge: CallCharge, failed: boolean, outcome: unknown): void {
     this.running--;
-    if (failed) this.rate.heed(outcome);
+    if (failed) this.rate.pause(pauseAskedBy(outcome));
+    charge.reader?.settle(this.rate, call, charge, { failed, hasValue: true, value: outcome }, () =>
+      this.runTrailing(),
+    );
   }
 
   /** Its caller had an answer long ago, so only the log can tell of a failure. */
-  private trailingEnded(failed: boolean, outcome: unknown): void {
-    this.ended(failed, outcome);
+  private trailingEnded(call: Call, charge: CallCharge, failed: boolean, outcome: unknown): void {
+    this.ended(call, charge, failed, outcome);
     if (failed) this.scope.log(`The trailing call of ${this.name} failed`, outcome);
     if (--this.trailingRuns === 0 && !this.trailing) this.scope.backlog.delete(this);
   }

@@ -1,3 +1,13 @@
+export {
+  weightIn,
+  type Charge,
+  type LimitRules,
+  type MemoryRate,
+  type Observation,
+  type Rate,
+  type SharedRate,
+  type StatedLimit,
+} from '../../core/queue/rate-store.js';
+export { ROUNDING, TIMER_LATENESS } from './ceiling.js';
+export { ThrottleQueue } from './legacy-queue.js';
 export { pauseAskedBy, throttled } from './rate-limit.js';
-export { ROUNDING } from './sliding-window.js';
-export { ThrottleQueue } from './throttle-queue.js';

@@ -1,2 +1,2 @@
-export type { ThrottleOptions } from './options.js';
+export type { LimitOptions, RateLimitReader, ThrottleOptions } from './options.js';
 export { Throttle } from './throttle.js';

@@ -1,39 +1,76 @@
 import type { Call } from '../../core/call/call.js';
-import { WaitQueue, type Limit } from '../../core/queue/wait-queue.js';
-import type { Next } from '../../core/policy/policy.js';
-import type { Snapshot } from '../../core/scope/snapshot.js';
-import type { StateId, Limiter, RateRules } from '../../core/queue/store.js';
+import type { Key, Next } from '../../core/policy/policy.js';
+import type { Admission, Hold, Limit, Limiter, StateId } from '../../core/queue/limit.js';
+import type { Charge, Rate, RateRules, RateStore, SharedRate } from '../../core/queue/rate-store.js';
+import { WaitQueue } from '../../core/queue/wait-queue.js';
+import type { QueueSnapshot, Snapshot } from '../../core/scope/snapshot.js';
 import type { ThrottledError } from '../../errors.js';
 import { now } from '../../time/clock.js';
-import { RateLimit, throttled } from './rate-limit.js';
+import { LocalRate } from './local-rate.js';
+import type { Ending } from './outcome-reader.js';
+import { pauseAskedBy, throttled } from './rate-limit.js';
+import type { CallCharge } from './weigher.js';
 
-/** One key's rate limit and the calls that wait for it. */
-export class ThrottleQueue implements Limit, Limiter {
-  protected readonly rate: RateLimit;
-  protected readonly queue: WaitQueue;
+/** One key of a throttle: its rate, in memory or in a store, and the calls that wait for it. */
+export class ThrottleQueue implements Limit<CallCharge>, Limiter<CallCharge> {
+  /** Dropped once a call comes whose result must be read, as the queue then has to say which call has succeeded. */
+  onSuccess: ((value: unknown) => unknown) | undefined = (value) => {
+    this.running--;
+    return value;
+  };
+
+  private readonly queue: WaitQueue<Charge>;
+  private readonly rate: Rate;
+  private readonly admission: Admission<Charge> | undefined;
   /** Calls that may yet bring a Retry-After, which an evicted key would miss. */
-  protected running = 0;
+  private running = 0;
 
   constructor(
-    rules: RateRules,
+    private rules: RateRules,
     private readonly id: StateId,
+    share: ReturnType<RateStore> | undefined,
   ) {
-    this.rate = new RateLimit(rules.limit, rules.interval);
-    this.queue = new WaitQueue(this, rules, id.scope);
+    const local = new LocalRate(rules);
+    this.queue = new WaitQueue<Charge>(this, rules, id.scope, id);
+    const shared = share?.(id, local, this.queue) as SharedRate | undefined;
+    this.rate = shared ?? local;
+    this.admission = shared?.admission;
   }
 
-  enter(call: Call, next: Next, weight: number, mayWait: boolean): Promise<unknown> {
-    return this.queue.enter(call, next, weight, mayWait);
+  get interval(): number {
+    return Math.min(...this.rules.limits.map(({ interval }) => interval));
   }
 
-  take(weight: number): number {
-    const wait = this.rate.take(weight);
+  enter(call: Call, next: Next, charge: CallCharge, mayWait: boolean, group?: Key): Promise<unknown> {
+    if (charge.reader) this.onSuccess = undefined;
+    return (this.admission ?? this.queue).enter(call, next, charge, mayWait, group);
+  }
+
+  take(charge: Charge): number {
+    const wait = this.rate.take(charge);
     if (wait === 0) this.running++;
     return wait;
   }
 
-  tooSlow(call: Call, weight: number): ThrottledError {
-    return throttled(call, this.rate.waitFor(weight));
+  waitFor(charge: Charge): number {
+    return this.rate.waitFor(charge);
+  }
+
+  hold(charge: Charge): Hold {
+    const hold = this.rate.hold(charge);
+    return {
+      start: () => hold.start(),
+      release: () => {
+        this.running--;
+        hold.release();
+      },
+    };
+  }
+
+  tooSlow(call: Call, charge: Charge): ThrottledError {
+    const wait = this.rate.waitFor(charge);
+    // Room that is kept for calls in a queue further in has no time yet. One interval is the best guess.
+    return throttled(call, wait === Infinity ? this.interval : wait);
   }
 
   waited(call: Call, since: number): void {
@@ -41,26 +78,34 @@ export class ThrottleQueue implements Limit, Limiter {
     if (scope.events.hears('throttled')) scope.emit('throttled', call.name, { waited: now() - since });
   }
 
-  succeeded(): void {
+  succeeded(call: Call, charge: CallCharge, value: unknown): void {
     this.running--;
+    if (!charge.reader) return;
+    const { latest } = charge;
+    const hasValue = !call.stream || latest !== undefined;
+    this.settle(call, charge, { failed: false, hasValue, value: latest ? latest.item : value });
   }
 
-  readonly onSuccess = (value: unknown): unknown => {
-    this.succeeded();
-    return value;
-  };
-
-  failed(_call: Call, error: unknown): void {
+  failed(call: Call, error: unknown, charge: CallCharge): void {
     this.running--;
-    this.rate.heed(error);
+    const pause = pauseAskedBy(error);
+    if (pause > 0) this.rate.pause(pause);
+    this.settle(call, charge, { failed: true, hasValue: true, value: error });
+  }
+
+  update(rules: RateRules): void {
+    this.rules = rules;
+    this.rate.update(rules);
+    this.queue.update(rules);
   }
 
   pending(): number {
-    return this.queue.waiting;
+    return this.queue.waiting + (this.admission?.undecided ?? 0);
   }
 
   cancel(): void {
     this.queue.cancel();
+    this.admission?.cancel();
   }
 
   reset(): void {
@@ -69,11 +114,27 @@ export class ThrottleQueue implements Limit, Limiter {
   }
 
   isIdle(): boolean {
-    return this.running === 0 && this.queue.waiting === 0 && this.rate.isIdle();
+    return (
+      this.running === 0 && this.pending() === 0 && this.admission?.isIdle !== false && this.rate.isIdle()
+    );
   }
 
   report({ queues }: Snapshot): void {
     const { name, key } = this.id;
-    queues.push({ name, key, kind: 'throttle', waiting: this.pending() });
+    queues.push({ name, key, kind: 'throttle', waiting: this.pending(), ...this.inForce() });
+  }
+
+  private settle(call: Call, charge: CallCharge, ending: Ending): void {
+    charge.reader?.settle(this.rate, call, charge, ending, () => this.queue.admit());
+  }
+
+  private inForce(): Pick<QueueSnapshot, 'limit'> & { limits?: Record<string, number> } {
+    const { adapt, limits } = this.rules;
+    if (!adapt) return {};
+    const values = this.rate
+      .limitsInForce()
+      .map((value) => (Number.isInteger(value) ? value : Number(value.toPrecision(4))));
+    if (limits[0]!.name === '') return { limit: values[0]! };
+    return { limits: Object.fromEntries(limits.map(({ name }, index) => [name, values[index]!])) };
   }
 }

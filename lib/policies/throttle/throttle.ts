@@ -4,19 +4,23 @@ import { refuseStreams } from '../../core/policy/build.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Policy } from '../../core/policy/policy.js';
 import type { Site } from '../../core/policy/site.js';
-import type { StateId, Limiter } from '../../core/queue/store.js';
+import type { StateId, Limiter } from '../../core/queue/limit.js';
+import type { RateRules } from '../../core/queue/rate-store.js';
 import { OptionsError } from '../../errors.js';
-import { number } from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';
+import { ordered } from '../queue-options.js';
 import { storeFor } from '../shared-option.js';
 import { Dropper } from './dropper.js';
+import { limitsOf, rulesOf, sizeOf } from './limits.js';
 import {
   THROTTLE_DEFAULTS,
   THROTTLE_SCHEMA,
   type ThrottleOptions,
   type ThrottleSettings,
 } from './options.js';
+import { OutcomeReader } from './outcome-reader.js';
 import { ThrottleQueue } from './throttle-queue.js';
+import { weigher, type CallCharge } from './weigher.js';
 
 export const throttlePolicy: PolicyDefinition<ThrottleSettings> = {
   name: 'throttle',
@@ -26,64 +30,80 @@ export const throttlePolicy: PolicyDefinition<ThrottleSettings> = {
   expand: (interval) => ({ limit: 1, interval }),
   create(settings, site) {
     checkMode(settings, site);
-    return (settings.mode === 'drop' ? dropping : queueing)(settings, site, weigher(settings, site));
+    const { adapt, mode } = settings;
+    const limits = limitsOf(settings, site);
+    const readsOutcomes = adapt !== false || limits.some(({ actualWeight }) => actualWeight);
+    const weigh = weigher(limits, readsOutcomes ? new OutcomeReader(limits, adapt, site) : undefined);
+    return (mode === 'drop' ? dropping : queueing)(settings, rulesOf(limits, settings), weigh, site);
   },
 };
 
 /**
  * Keeps calls under a rate: no stretch of `interval` ever holds more than `limit` starts. `@Throttle(500)` is one call
- * in 500 ms. A failure that carries Retry-After pauses the calls of that key, for at most 60 s.
+ * in 500 ms. A failure that carries Retry-After pauses the calls of that key, for at most 60 s. With `adapt`, the rate
+ * also follows what the server says of its limits.
  */
 export const Throttle = /* @__PURE__ */ definePolicy<ThrottleSettings, ThrottleOptions, Duration>(
   throttlePolicy,
 );
 
-function queueing(settings: ThrottleSettings, site: Site, weigh: (call: Call) => number): Policy {
-  const { limit, interval, maxQueue, queueTimeout, key, mode, shared } = settings;
+type Weigh = (call: Call) => CallCharge;
+
+function queueing(settings: ThrottleSettings, rules: RateRules, weigh: Weigh, site: Site): Policy {
+  const { key, mode, shared } = settings;
   const { scope } = site;
-  const create =
-    storeFor(shared, site)?.throttle(settings, site.path) ??
-    ((id: StateId): Limiter => new ThrottleQueue(settings, id));
-  const queueOf = site.state({
+  const share = storeFor(shared, site)?.throttle(rules, site.path);
+  const mayWait = mode === 'wait';
+  if (share?.length === 1) {
+    const create = share as (id: StateId) => Limiter;
+    const limiterOf = site.state({
+      per: 'dependency',
+      key,
+      shared,
+      sizedBy: sizeOf(rules),
+      create: (key, name) => create({ scope, name, key }),
+    });
+    return { execute: (call, next) => limiterOf(call).enter(call, next, weigh(call).weights[0]!, mayWait) };
+  }
+  const queueOf = site.state<ThrottleQueue>({
     per: 'dependency',
     key,
     shared,
-    sizedBy: { limit, interval, maxQueue, queueTimeout },
-    create: (key, name) => create({ scope, name, key }),
+    sizedBy: sizeOf(rules),
+    create: (key, name) => new ThrottleQueue(rules, { scope, name, key }, share),
+    update: (queue) => queue.update(rules),
   });
-  const mayWait = mode === 'wait';
-  return { execute: (call, next) => queueOf(call).enter(call, next, weigh(call), mayWait) };
+  return ordered(settings, site, (call, next, group) =>
+    queueOf(call).enter(call, next, weigh(call), mayWait, group),
+  );
 }
 
-function dropping(settings: ThrottleSettings, site: Site, weigh: (call: Call) => number): Policy {
+function dropping(settings: ThrottleSettings, rules: RateRules, weigh: Weigh, site: Site): Policy {
+  const { key, shared, trailing } = settings;
   refuseStreams(site, `${site.path}.mode 'drop'`);
-  if (settings.shared !== undefined) {
+  if (shared !== undefined) {
     throw new OptionsError(
       `${site.path}.shared cannot be used with mode 'drop', because a result stays in its process: use mode 'wait' or 'reject'`,
     );
   }
-  const dropperOf = site.state({
+  const dropperOf = site.state<Dropper>({
     per: 'instance',
-    key: settings.key,
-    create: (_key, name) => new Dropper(settings, site.scope, name),
+    key,
+    create: (_key, name) => new Dropper(rules, site.scope, name),
+    update: (dropper) => dropper.update(rules),
   });
-  return { execute: (call, next) => dropperOf(call).execute(call, next, weigh(call)) };
-}
-
-/** A call heavier than the limit could never start, and would block all behind it. */
-function weigher({ weight, limit }: ThrottleSettings, { path }: Site): (call: Call) => number {
-  const check = number(0, limit);
-  if (typeof weight === 'number') {
-    check(weight, `${path}.weight`);
-    return () => weight;
-  }
-  const resultPath = `${path}.weight's result`;
-  return (call) => check(weight.apply(call.instance, call.args as unknown[]), resultPath);
+  return { execute: (call, next) => dropperOf(call).execute(call, next, weigh(call), trailing) };
 }
 
 /** Refuses an option that its mode would ignore. */
 function checkMode({ mode }: ThrottleSettings, site: Site): void {
-  const needs = { trailing: 'drop', maxQueue: 'wait', queueTimeout: 'wait' };
+  const needs = {
+    trailing: 'drop',
+    maxQueue: 'wait',
+    queueTimeout: 'wait',
+    priority: 'wait',
+    fairBy: 'wait',
+  };
   for (const [name, needed] of Object.entries(needs)) {
     if (mode === needed || !site.asksFor(name, 'mode')) continue;
     throw new OptionsError(

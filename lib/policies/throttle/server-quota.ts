@@ -1,0 +1,136 @@
+import type { Observation, StatedLimit } from '../../core/queue/rate-store.js';
+import { ROUNDING } from './ceiling.js';
+
+/** Others may use the quota between two answers, so a part is left: this many calls, or a share of it if that is less. */
+const RESERVE_CALLS = 20;
+const RESERVE_SHARE = 0.1;
+/** Where the server does not say when more comes, the reserve is also what the probes use up. */
+const PROBING_RESERVE_SHARE = 0.5;
+
+const LONGEST_PROBE_GAP = 60_000;
+/** How soon to look again, at the least, when only the answer to a call in flight can make room. */
+const SHORTEST_RECHECK = 50;
+
+/** A call that has ended. `inFlight` is the weight of the others. */
+export interface EndedCall {
+  readonly weight: number;
+  readonly startedAt: number;
+  readonly inFlight: number;
+  readonly outcome: Observation['outcome'];
+}
+
+/**
+ * Estimates what is left of one limit that a server states. A call may start while what remains, less the calls in
+ * flight, is above a reserve. Below that it depends on what the server has said:
+ * - a bucket with a known refill: wait for the refill;
+ * - a window with a known reset: use the rest one call at a time, wait for the reset, and probe with one call;
+ * - neither: probe with one call at a time, at a gap that doubles for each call that the reserve lacks. Clients that
+ *   share the quota see the same number, so they slow down alike.
+ */
+export class ServerQuota {
+  /** What was left at `countedAt`. `Infinity` while the server has stated nothing. */
+  private remaining = Infinity;
+  private countedAt = 0;
+  /** The stated limit, or `Infinity`. */
+  private limit = Infinity;
+  private mostSeen = 0;
+  /** What comes back in a millisecond, or 0 if that is not known. */
+  private refill = 0;
+  /** When the window ends or the bucket is full. It is `heardAt` if that is not known. */
+  private resetAt = -Infinity;
+  /** The start and the end of the call whose answer this estimate rests on. */
+  private askedAt = -Infinity;
+  private heardAt = -Infinity;
+  private probeGap = 0;
+
+  /** The time until a call may start. */
+  waitFor(weight: number, inFlight: number, time: number): number {
+    if (this.remaining === Infinity || weight === 0) return 0;
+    const level = this.levelAt(time) - inFlight;
+    const needed = Math.min(weight + this.reserveFor(weight), this.limit);
+    if (level + ROUNDING >= needed) return 0;
+
+    const untilAnswer = inFlight > 0 ? Math.max(SHORTEST_RECHECK, this.heardAt - this.askedAt) : 0;
+    if (this.refill > 0)
+      return Math.max((needed - level) / this.refill, needed + inFlight > this.limit ? untilAnswer : 0);
+    if (!this.knowsWhenMoreComes) return Math.max(untilAnswer, this.heardAt + this.probeGap - time);
+    return Math.max(untilAnswer, level >= weight ? 0 : this.resetAt - time);
+  }
+
+  /** Takes in what an answer stated. `spacing` is the time between two such calls at the throttle's own limit. */
+  hear(stated: StatedLimit, call: EndedCall, spacing: number, time: number): void {
+    const { weight, startedAt, inFlight, outcome } = call;
+    const limit = stated.limit && stated.limit >= stated.remaining ? stated.limit : Infinity;
+    const resetMs = stated.steady && limit === Infinity ? 0 : (stated.resetMs ?? 0);
+    const used = stated.steady && resetMs > 0 ? limit - stated.remaining : 0;
+    // The number may date from the start of the call or from its end. Either way, refill during the call may be set
+    // against the calls in flight: in the second case the server has counted those already.
+    const latency = time - startedAt;
+    const remaining =
+      stated.remaining + (used > 0 ? Math.min(inFlight, (used * latency) / (resetMs + latency)) : 0);
+
+    // Answers overtake one another, so only one that is surely newer may raise the estimate.
+    const newerThan = stated.steady ? this.askedAt : this.heardAt;
+    const isNewer = startedAt > newerThan || (startedAt === newerThan && inFlight === 0);
+    const isLower = remaining < this.levelAt(time);
+    if (!isNewer && !isLower) return;
+
+    // A reset in whole seconds is rounded up, so the earliest that was stated for one window is the closest.
+    const isSameWindow =
+      !stated.steady && isLower && this.resetAt > time && time + resetMs - this.resetAt < 1000;
+    this.resetAt = Math.min(time + resetMs, isSameWindow ? this.resetAt : Infinity);
+    if (used > 0) this.refill = used / resetMs;
+    else if (!stated.steady || limit === Infinity) this.refill = 0;
+    this.remaining = remaining;
+    this.limit = limit;
+    this.mostSeen = Math.max(this.mostSeen, stated.remaining);
+    this.askedAt = Math.max(this.askedAt, startedAt);
+    this.countedAt = this.heardAt = time;
+    if (isNewer && weight > 0) this.setProbeGap(weight, outcome === 'rate-limited', spacing);
+  }
+
+  /** Counts a call whose end stated nothing. */
+  miss({ weight, startedAt, outcome }: EndedCall, time: number): void {
+    if (this.remaining === Infinity || outcome === 'rate-limited') return;
+    // What the server last said has run out, and it has stopped saying anything.
+    if (outcome === 'accepted' && startedAt >= this.resetAt) {
+      this.remaining = this.limit = Infinity;
+      this.refill = 0;
+      return;
+    }
+    this.remaining = Math.max(0, this.levelAt(time) - weight);
+    this.countedAt = time;
+  }
+
+  /** Whether the server has said when it has room again. */
+  get knowsWhenMoreComes(): boolean {
+    return this.refill > 0 || this.resetAt > this.heardAt;
+  }
+
+  /** The most that the server allows in `interval`, as far as it has said. */
+  limitIn(interval: number): number {
+    return this.refill > 0 ? this.refill * interval : this.limit;
+  }
+
+  isIdle(time: number): boolean {
+    return this.remaining === Infinity || time >= Math.max(this.resetAt, this.heardAt + this.probeGap);
+  }
+
+  private levelAt(time: number): number {
+    return Math.min(this.limit, this.remaining + this.refill * (time - this.countedAt));
+  }
+
+  /** A whole number of calls. */
+  private reserveFor(weight: number): number {
+    const size = this.limit === Infinity ? this.mostSeen : this.limit;
+    const share = this.knowsWhenMoreComes ? RESERVE_SHARE : PROBING_RESERVE_SHARE;
+    return Math.min(RESERVE_CALLS * weight, Math.floor(share * size));
+  }
+
+  private setProbeGap(weight: number, refused: boolean, spacing: number): void {
+    const callsLacking = (this.reserveFor(weight) - this.remaining) / weight;
+    const doubled = Math.max(2 * this.probeGap, spacing, 1);
+    const gap = refused ? doubled : Math.min(doubled, spacing * 2 ** callsLacking);
+    this.probeGap = Math.min(gap, LONGEST_PROBE_GAP);
+  }
+}
