@@ -1,0 +1,53 @@
+import { PassThrough, Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { describe, expect, it } from '@jest/globals';
+import { Hedge, Retry, wrap } from 'resistor-kit';
+import { logged } from '../../core/fixtures.js';
+import { errorWith, failureOf, flaky } from '../../support/flaky.js';
+import { sleep } from '../../support/time.js';
+
+const atOnce = Retry({ delay: 0 });
+const busy = () => errorWith({ status: 503 });
+
+describe.each([
+  ['a Node stream', () => Readable.from(['a', 'b'])],
+  ['a PassThrough', () => new PassThrough().end('ab')],
+  ['a web stream', () => new Blob(['ab']).stream()],
+])('%s', (_name, open: () => any) => {
+  it.each([
+    ['an argument', (stream) => stream],
+    ['a field of an argument', (Body) => ({ Body })],
+  ])('that was read as %s is not sent again', async (_how, pack) => {
+    const store = flaky(1, busy);
+    const upload = wrap((given) => text(given.Body ?? given).then(store), atOnce);
+    expect(await failureOf(upload(pack(open())))).toBe(store.errors[0]);
+    expect(store.times).toHaveLength(1);
+  });
+
+  it('that the failed attempt did not touch is sent by the next', async () => {
+    const connect = flaky(1, busy);
+    expect(await wrap((stream) => connect().then(() => text(stream)), atOnce)(open())).toBe('ab');
+  });
+
+  it('that was used up before the call does not stop a retry', async () => {
+    const stream = open();
+    await text(stream);
+    expect(await wrap(flaky(1, busy), atOnce)(stream)).toBe('ok');
+  });
+
+  it('that is being read starts no hedge', async () => {
+    let attempts = 0;
+    const upload = async (stream) => (attempts++, (await Promise.all([text(stream), sleep(30)]))[0]);
+    expect([await wrap(upload, Hedge(1))(open()), attempts]).toEqual(['ab', 1]);
+  });
+});
+
+it('retrying with a generator among the arguments is logged once', async () => {
+  const lines = logged();
+  const upload = wrap(flaky(Infinity, busy), atOnce);
+  function* rows() {
+    yield 1;
+  }
+  await Promise.allSettled([upload(rows()), upload(rows())]);
+  expect(lines).toEqual([expect.stringContaining('with a generator among its arguments')]);
+});
