@@ -68,6 +68,10 @@ export class SharedThrottle extends ThrottleQueue implements Asker {
     return this.admission.isIdle && super.isIdle();
   }
 
+  amountsOf(weight: number): number[] {
+    return [1, weight];
+  }
+
   async ask(line: Argument[], weights: number[]): Promise<number[]> {
     const { resetDue, pausedUntil, rules } = this;
     const pause = Math.max(0, Math.ceil(pausedUntil - now()));
