@@ -1,11 +1,14 @@
+import { availableParallelism } from 'node:os';
 import type { Config } from 'jest';
 
 const config: Config = {
   testEnvironment: 'node',
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
-  // Projects of their own, which `npm run test:consumers` runs against the packed tarball.
-  modulePathIgnorePatterns: ['<rootDir>/test/consumers'],
+  // Projects of their own, which `npm run test:consumers` and `npm run test:clients` run.
+  modulePathIgnorePatterns: ['<rootDir>/test/consumers', '<rootDir>/test/clients'],
+  // Jest would leave a core idle. One worker more, because the tests with real servers mostly wait.
+  maxWorkers: Math.min(8, availableParallelism() + 1),
   // Only for a test that hangs: none measures speed, and all must pass on a busy machine.
   testTimeout: 120_000,
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
