@@ -40,22 +40,46 @@ export const ORDER_SCHEMA: Schema<OrderSettings> = {
 
 /** Makes the policy of a queue. It gives each call its priority, and then hands it to `enter` with its group. */
 export function ordered(
-  { fairBy }: OrderSettings,
+  { priority, fairBy }: OrderSettings,
   { path }: Site,
   enter: (call: Call, next: Next, group?: Key) => Promise<unknown>,
 ): Policy {
-  if (!fairBy) return { execute: enter };
+  if (priority === undefined && !fairBy) return { execute: enter };
+  const priorityOf = priority === undefined ? undefined : prioritizer(priority, `${path}.priority`);
+  const groupPath = `${path}.fairBy's result`;
   return {
-    execute: (call, next) =>
-      enter(
+    execute(call, next) {
+      if (priorityOf && !hasFixedPriority(call)) call.priority = priorityOf(call);
+      return enter(
         call,
         next,
-        checkKey(fairBy.apply(call.instance, call.args as unknown[]), `${path}.fairBy's result`),
-      ),
+        fairBy && checkKey(fairBy.apply(call.instance, call.args as unknown[]), groupPath),
+      );
+    },
   };
 }
 
-function readPriority(value: unknown, path: string): number {
+const withFixedPriority = /* @__PURE__ */ new WeakSet<Call>();
+
+/** Gives a call a priority that outranks the `priority` option of every queue that it meets. */
+export function fixPriority(call: Call, priority: number): void {
+  call.priority = priority;
+  withFixedPriority.add(call);
+}
+
+function hasFixedPriority(call: Call): boolean {
+  return withFixedPriority.has(call) || (call.parent !== undefined && hasFixedPriority(call.parent));
+}
+
+/** Turns a checked `priority` option into a function of the call. */
+export function prioritizer(priority: number | Callback, path: string): (call: Call) => number {
+  if (typeof priority === 'number') return () => priority;
+  const resultPath = `${path}'s result`;
+  return (call) => readPriority(priority.apply(call.instance, call.args as unknown[]), resultPath);
+}
+
+/** Checks a priority, which may be a number as text. */
+export function readPriority(value: unknown, path: string): number {
   const read = typeof value === 'string' && value.trim() !== '' ? Number(value) : value;
   if (typeof read === 'number' && !Number.isNaN(read)) return read;
   throw invalid(path, 'a number', value);

@@ -1,5 +1,12 @@
-import { QueueFullError, type Call, type Next } from '../index.js';
-import { detached, Slots, Timer, type StateId, type SlotRules } from '../internal.js';
+import { QueueFullError } from '../index.js';
+import {
+  detached,
+  Timer,
+  type MemorySlots,
+  type SharedSlotSource,
+  type StateId,
+  type WaitQueue,
+} from '../internal.js';
 import { Admission, type Asker } from './admission.js';
 import { RECHECK, type Connection } from './connection.js';
 import type { Argument } from './exchange.js';
@@ -8,59 +15,59 @@ import { BULKHEAD } from './scripts/bulkhead.js';
 /** A lease outlives two renewals that come late or not at all. */
 const RENEWALS_PER_LEASE = 3;
 
-/** One key of a bulkhead whose slots are leased from Redis. The count in memory takes over in an outage. */
-export class SharedSlots extends Slots implements Asker {
+/** The slots of one key of a bulkhead, leased from Redis. The count in memory takes over in an outage. */
+export class SharedSlots implements SharedSlotSource, Asker {
   readonly Refusal = QueueFullError;
-  private readonly admission: Admission;
+  readonly admission: Admission;
   private renewal: Timer | undefined = undefined;
   /** The most slots that Redis may believe this process holds. */
   private leased = 0;
 
   constructor(
-    rules: SlotRules,
     id: StateId,
+    private readonly local: MemorySlots,
+    queue: WaitQueue,
     private readonly connection: Connection,
     private readonly stem: string,
     private readonly lease: number,
   ) {
-    super(rules, id);
-    this.admission = new Admission(this, this.queue, connection, id);
+    this.admission = new Admission(this, queue, connection, id);
   }
 
-  override enter(call: Call, next: Next): Promise<unknown> {
-    return this.admission.enter(call, next, 1, true);
-  }
-
-  override take(): number {
+  take(): number {
     const wait = this.connection.isLocal() ? 0 : this.admission.take(1);
     if (wait > 0) return wait;
-    if (super.take() > 0) return RECHECK;
+    if (this.local.take() > 0) return RECHECK;
     if (!this.renewal) this.renewLater();
     return 0;
   }
 
-  override pending(): number {
-    return super.pending() + this.admission.undecided;
+  waitFor(): number {
+    return Math.min(this.local.waitFor(), RECHECK);
   }
 
-  override cancel(): void {
-    super.cancel();
-    this.admission.cancel();
-  }
-
-  override isIdle(): boolean {
-    return this.admission.isIdle && super.isIdle();
+  free(): void {
+    this.admission.refresh();
+    this.local.free();
+    if (this.local.running > 0) return;
+    this.renewal?.cancel();
+    this.renewal = undefined;
   }
 
   async ask(line: Argument[], { length: wanted }: number[]): Promise<number[]> {
-    const { connection, running } = this;
+    const { connection, local } = this;
+    const { running, rules } = local;
     if (!connection.isDown()) this.leased = running + wanted;
     try {
-      const args = [...line, this.rules.concurrency, this.lease, running, wanted];
+      const args = [...line, rules.concurrency, this.lease, running, wanted, rules.adapt ? local.limit : 0];
       const answer = await connection.run(BULKHEAD, this.stem, args);
-      this.leased = running + answer[0]!;
+      const [granted = 0, , limit, steers, heldByOthers = 0] = answer;
+      this.leased = running + granted;
+      if (limit) local.follow({ limit, steers: steers === 1, heldByOthers });
       return answer;
     } catch (error) {
+      // With no word from the process that steers an adaptive limit, this one steers its own.
+      local.follow({ limit: local.limit, steers: true, heldByOthers: 0 });
       // A server that hung still runs the script when it wakes, and would lease slots that nobody uses.
       if (this.leased > 0) connection.afterRecovery(this.admission.refresh);
       throw error;
@@ -69,14 +76,6 @@ export class SharedSlots extends Slots implements Asker {
 
   unused(): void {
     this.admission.refresh();
-  }
-
-  protected override free(): void {
-    this.admission.refresh();
-    super.free();
-    if (this.running > 0) return;
-    this.renewal?.cancel();
-    this.renewal = undefined;
   }
 
   private renewLater(): void {

@@ -48,7 +48,8 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): St
       boundedDuration(rules.interval, `${path}.interval of a shared throttle`);
       return (id) => new SharedThrottle(rules, id, connection, register('throttle', id));
     },
-    bulkhead: (rules) => (id) => new SharedSlots(rules, id, connection, register('bulkhead', id), lease),
+    bulkhead: (id, local, queue) =>
+      new SharedSlots(id, local, queue, connection, register('bulkhead', id), lease),
     circuit: (rules) => (id) => new SharedCircuit(rules, id, connection, register('circuit', id)),
   };
   return store;

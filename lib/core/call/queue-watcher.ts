@@ -19,3 +19,10 @@ export interface QueueWatcher {
   /** Asked when the queue has room for the call. After a no, the watcher must `resume` or `refuse` it. */
   mayStart?(waiting: WaitingCall): boolean;
 }
+
+declare module './call.js' {
+  /** @internal */
+  interface CallInternals {
+    queueWatcher?: QueueWatcher | undefined;
+  }
+}

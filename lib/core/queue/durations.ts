@@ -1,7 +1,7 @@
 const SAMPLES = 200;
 const PERCENTILE = 0.99;
 
-/** Durations are forgotten when no call has ended for this many times the long duration, and at least a second. */
+/** Durations are forgotten when they have been in use this many times the long one, and a second, with no new one. */
 const MEMORY = 10;
 const SHORTEST_MEMORY = 1000;
 
@@ -11,22 +11,22 @@ export class Durations {
   private readonly samples: number[] = [];
   private position = 0;
   private percentile: number | undefined = 0;
-  private lastEnd = 0;
+  private inUseSince: number | undefined = undefined;
 
-  record(duration: number, time: number): void {
+  record(duration: number): void {
     const { samples, position, percentile = 0 } = this;
     const replaced = samples[position] ?? Infinity;
     if (duration !== replaced && Math.max(duration, replaced) >= percentile) this.percentile = undefined;
     samples[position] = duration;
     this.position = (position + 1) % SAMPLES;
-    this.lastEnd = time;
+    this.inUseSince = undefined;
   }
 
   /** The time in which nearly all calls ended, or 0 if that is not known. */
   long(time: number): number {
     const long = (this.percentile ??= this.findPercentile());
     // Calls that are passed over bring no new durations, so old ones could keep a method from ever starting again.
-    if (time - this.lastEnd <= Math.max(SHORTEST_MEMORY, MEMORY * long)) return long;
+    if (time - (this.inUseSince ??= time) <= Math.max(SHORTEST_MEMORY, MEMORY * long)) return long;
     return (this.samples.length = this.position = this.percentile = 0);
   }
 

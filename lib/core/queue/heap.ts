@@ -3,18 +3,24 @@ export interface HeapNode<Value> {
   readonly value: Value;
   score: number;
   index: number;
+  /** How many were added before it. */
+  readonly order: number;
 }
 
-/** Keeps the value with the highest score on top. Any member can change its score or leave, in logarithmic time. */
+/**
+ * Keeps the value with the highest score on top, and of equals the first to come.
+ * Any member can change its score or leave, in logarithmic time.
+ */
 export class Heap<Value> {
   private readonly nodes: HeapNode<Value>[] = [];
+  private added = 0;
 
   get top(): Value | undefined {
     return this.nodes[0]?.value;
   }
 
   add(value: Value, score: number): HeapNode<Value> {
-    const node = { value, score, index: this.nodes.length };
+    const node = { value, score, index: this.nodes.length, order: this.added++ };
     this.nodes.push(node);
     this.restore(node);
     return node;
@@ -48,13 +54,13 @@ export class Heap<Value> {
   /** Moves a node up or down to where its score belongs. */
   private restore(node: HeapNode<Value>): void {
     const { nodes } = this;
-    for (let parent; node.index > 0 && (parent = nodes[(node.index - 1) >> 1]!).score < node.score;) {
+    for (let parent; node.index > 0 && outranks(node, (parent = nodes[(node.index - 1) >> 1]!));) {
       this.swap(node, parent);
     }
     for (let left; (left = 2 * node.index + 1) < nodes.length;) {
       const right = left + 1;
-      const child = nodes[right < nodes.length && nodes[right]!.score > nodes[left]!.score ? right : left]!;
-      if (child.score <= node.score) return;
+      const child = nodes[right < nodes.length && outranks(nodes[right]!, nodes[left]!) ? right : left]!;
+      if (outranks(node, child)) return;
       this.swap(node, child);
     }
   }
@@ -64,4 +70,8 @@ export class Heap<Value> {
     this.nodes[(one.index = other.index)] = one;
     this.nodes[(other.index = index)] = other;
   }
+}
+
+function outranks(one: HeapNode<unknown>, other: HeapNode<unknown>): boolean {
+  return one.score > other.score || (one.score === other.score && one.order < other.order);
 }

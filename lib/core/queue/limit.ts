@@ -30,6 +30,10 @@ export interface Limit<Weight = number> {
    * The room stays taken, and neither expires nor refills, until the hold ends.
    */
   hold?(weight: Weight): Hold;
+  /** With `hold`: the time in which the limit forgets a start. */
+  readonly interval?: number;
+  /** Whether other processes take from it too. Its `take` then gives 0 only once the store has answered. */
+  readonly isShared?: boolean;
   /** The error for a call that may wait no longer. */
   tooSlow(call: Call, weight: Weight): ResilienceError;
   /** A call that had to wait is starting. `since` is when it came, and is known where the limit has this method. */

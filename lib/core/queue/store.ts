@@ -1,7 +1,8 @@
 import type { Call } from '../call/call.js';
 import type { PolicyState } from '../policy/keyed-state.js';
 import type { Store } from '../scope/store.js';
-import type { Limiter, QueueBounds, StateId } from './limit.js';
+import type { StateId } from './limit.js';
+import type { SlotStore } from './slot-store.js';
 import type { RateStore } from './rate-store.js';
 
 export type { Limiter, StateId } from './limit.js';
@@ -10,19 +11,23 @@ export type { RateRules } from './rate-store.js';
 /** What a store does for the `shared` policies. */
 export interface PolicyStore extends Store {
   readonly throttle: RateStore;
-  bulkhead(rules: SlotRules): (id: StateId) => Limiter;
+  readonly bulkhead: SlotStore;
   circuit(rules: CircuitRules): (id: StateId) => Breaker;
 }
 
-/** What sizes a bulkhead. */
-export interface SlotRules extends QueueBounds {
-  concurrency: number;
-}
-
 /** When a circuit opens and closes. A rule that is off is `Infinity`. */
-export type CircuitRules = Readonly<
-  Record<'failureRate' | 'window' | 'minimumCalls' | 'consecutiveFailures' | 'openFor' | 'probes', number>
->;
+export interface CircuitRules {
+  readonly failureRate: number;
+  /** How many calls the rate is taken over, unless there is a `windowMs`. */
+  readonly window: number;
+  readonly windowMs: number;
+  readonly minimumCalls: number;
+  readonly consecutiveFailures: number;
+  readonly openFor: number;
+  /** At least `openFor`. */
+  readonly maxOpenFor: number;
+  readonly probes: number;
+}
 
 /** What a call showed of the dependency. `'unknown'` is a call that was aborted or never reached it. */
 export type Verdict = 'success' | 'failure' | 'unknown';
@@ -44,4 +49,6 @@ export interface Pass {
 export interface Breaker extends PolicyState {
   /** Lets a call through, or rejects with the refusal. */
   admit(call: Call): Promise<Pass>;
+  /** Takes new rules, and keeps its state. */
+  update?(rules: CircuitRules): void;
 }

@@ -1,4 +1,3 @@
-import type { Key } from '../policy/policy.js';
 import { LinkedList, type Linked } from '../support/linked-list.js';
 import { Heap, type HeapNode } from './heap.js';
 
@@ -17,7 +16,7 @@ class Group<Item> implements Linked<Group<Item>> {
 
   constructor(
     readonly level: Level<Item>,
-    readonly key: Key | undefined,
+    readonly key: unknown,
   ) {
     this.byLength = level.longest.add(this, 0);
   }
@@ -25,7 +24,7 @@ class Group<Item> implements Linked<Group<Item>> {
 
 /** The groups of one priority. */
 class Level<Item> {
-  readonly groups = new Map<Key | undefined, Group<Item>>();
+  readonly groups = new Map<unknown, Group<Item>>();
   /** The first is the group whose turn it is. */
   readonly rotation = new LinkedList<Group<Item>>();
   readonly longest = new Heap<Group<Item>>();
@@ -55,7 +54,7 @@ export class Turns<Item> {
     return this.highest.top?.rotation.first!.turns.first!.item;
   }
 
-  add(item: Item, priority: number, key: Key | undefined): Turn<Item> {
+  add(item: Item, priority: number, key: unknown): Turn<Item> {
     const group = this.groupOf(priority, key);
     const turn: Turn<Item> = { item, group, before: undefined, after: undefined };
     group.turns.push(turn);
@@ -89,7 +88,7 @@ export class Turns<Item> {
    * The item to drop in favour of a new one: the newest of the longest group of the lowest priority.
    * There is none if that would be the new item itself.
    */
-  toShedFor(priority: number, key: Key | undefined): Item | undefined {
+  toShedFor(priority: number, key: unknown): Item | undefined {
     const level = this.lowest.top;
     if (!level || level.priority > priority) return undefined;
     const { turns } = level.longest.top!;
@@ -114,7 +113,7 @@ export class Turns<Item> {
     }
   }
 
-  private groupOf(priority: number, key: Key | undefined): Group<Item> {
+  private groupOf(priority: number, key: unknown): Group<Item> {
     let level = this.levels.get(priority);
     if (!level) this.levels.set(priority, (level = new Level(priority, this.highest, this.lowest)));
     let group = level.groups.get(key);

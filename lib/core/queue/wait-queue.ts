@@ -1,76 +1,61 @@
 import { CancelledError, ClosedError, QueueFullError, type ResilienceError } from '../../errors.js';
-import { now, Timer } from '../../time/clock.js';
+import { now } from '../../time/clock.js';
 import type { Call } from '../call/call.js';
 import { muteRejection } from '../call/cancellation.js';
-import { Context, detached } from '../support/async-context.js';
-import { ignore } from '../support/ignore.js';
-import { LinkedList, type Linked } from '../support/linked-list.js';
+import type { QueueWatcher, WaitingCall } from '../call/queue-watcher.js';
 import type { Key, Next } from '../policy/policy.js';
-import { rejectThrough } from '../support/rejection.js';
 import type { Unfinished } from '../scope/backlog.js';
 import type { Scope } from '../scope/scope.js';
+import { Alarm } from './alarm.js';
 import type { Limit, QueueBounds, StateId } from './limit.js';
+import type { ReservedRate } from './reservation.js';
+import { Runner } from './runner.js';
+import { Claim, queueWatchersOf, Waiter } from './waiter.js';
+import { WaitingLine } from './waiting-line.js';
 
 export { DEFAULT_QUEUE_BOUNDS, type Limit, type QueueBounds } from './limit.js';
 
-/** A long queue is paid for in garbage collection, object by object, so a waiter is its own async context. */
-class Waiter<Weight> extends Context implements Linked<Waiter<Weight>> {
-  before: Waiter<Weight> | undefined = undefined;
-  after: Waiter<Weight> | undefined = undefined;
-  leave: (() => void) | undefined = undefined;
-  resolve: (value: unknown) => void = ignore;
-
-  constructor(
-    readonly call: Call,
-    readonly next: Next,
-    readonly weight: Weight,
-    readonly since: number,
-  ) {
-    super('resistor-kit');
-  }
-
-  reject(error: unknown): void {
-    rejectThrough(this.resolve, error);
-  }
-}
-
-/** The waiting queue: lets calls through a limit in the order that they came, each in its own async context. */
+/** Lets calls through a limit in the order of their line, each in its own async context. */
 export class WaitQueue<Weight = number> implements Unfinished {
-  private readonly waiters = new LinkedList<Waiter<Weight>>();
-  /** One serves the whole queue, because its first waiter is also the first to run out of time. */
-  private timer: Timer | undefined = undefined;
-  private wakeAt = Infinity;
+  private readonly line = new WaitingLine<Weight>((waiter) => this.runner.isDoomed(waiter));
+  private readonly alarm = new Alarm(() => this.admit());
+  private readonly runner: Runner<Weight>;
   /** Calls that waited and now run. A shutdown that let them start must also let them end. */
   private started = 0;
   private lastName = '';
 
+  /** `owner` is the throttle or bulkhead whose queue this is. A queue without one passes over no call. */
   constructor(
     private readonly limit: Limit<Weight>,
     private bounds: QueueBounds,
     private readonly scope: Scope,
-    readonly owner?: StateId,
-  ) {}
+    private readonly owner?: StateId,
+  ) {
+    this.runner = new Runner(limit, limit.hold && this.reservedRate(), owner !== undefined, (call) => {
+      if (!call.stream && --this.started === 0 && this.line.size === 0) scope.backlog.delete(this);
+    });
+  }
 
   get waiting(): number {
-    return this.waiters.size;
+    return this.line.size;
   }
 
   /** Runs the call when there is room. Without `mayWait`, it is refused unless there is room now. */
-  enter(call: Call, next: Next, weight: Weight, mayWait = true, _group?: Key): Promise<unknown> {
-    const wait = this.waiters.size === 0 ? this.limit.take(weight) : Infinity;
-    return wait === 0 ? this.run(call, next, weight) : this.queue(call, next, weight, mayWait, wait);
+  enter(call: Call, next: Next, weight: Weight, mayWait = true, group?: Key): Promise<unknown> {
+    this.runner.notice(call);
+    const wait = this.line.size === 0 ? this.limit.take(weight) : Infinity;
+    if (wait === 0) return this.runner.run(call, next, weight);
+    if (!mayWait) return this.refuse(call, this.limit.tooSlow(call, weight));
+    return this.enqueue(call, next, weight, group, wait);
   }
 
   /** Starts as many waiting calls as there is room for, and turns away those that have waited too long. */
   admit(): void {
-    for (let first; (first = this.waiters.first);) {
-      const wait = this.limit.take(first.weight);
-      if (wait > 0 && this.timeLeft(first) > 0) return this.wakeIn(wait);
-      // A stream may run for ever.
-      if (wait === 0 && !first.call.stream) this.started++;
-      this.remove(first);
-      // eslint-disable-next-line @typescript-eslint/unbound-method -- called with `this`, and saves a closure
-      first.runInAsyncScope(wait === 0 ? this.start : this.expire, this, first);
+    for (let waiter; (waiter = this.line.next());) {
+      const wait = waiter.watched ? this.takeForWatched(waiter) : this.limit.take(waiter.weight);
+      if (wait === 0) this.start(waiter);
+      else if (this.timeLeft() > 0) return this.wakeIn(wait);
+      else this.expire(this.line.oldest!);
     }
   }
 
@@ -88,19 +73,15 @@ export class WaitQueue<Weight = number> implements Unfinished {
   }
 
   rejectAll(errorFor: (call: Call) => ResilienceError): void {
-    for (let first; (first = this.waiters.first);) {
-      this.remove(first);
-      first.reject(errorFor(first.call));
+    for (let waiter; (waiter = this.line.oldest);) {
+      this.remove(waiter);
+      waiter.reject(errorFor(waiter.call));
     }
   }
 
-  /** The weights of the first calls that wait, for a limit that finds room for several at once. */
+  /** The weights of the calls that would start next, for a limit that finds room for several at once. */
   weights(most: number): Weight[] {
-    const weights: Weight[] = [];
-    for (let waiter = this.waiters.first; waiter && weights.length < most; waiter = waiter.after) {
-      weights.push(waiter.weight);
-    }
-    return weights;
+    return this.line.upcoming(most).map(({ weight }) => weight);
   }
 
   describe(): string {
@@ -111,120 +92,139 @@ export class WaitQueue<Weight = number> implements Unfinished {
     this.rejectAll(shutDown);
   }
 
-  private run(call: Call, next: Next, weight: Weight): Promise<unknown> {
-    const { limit } = this;
-    const onFailure = (error: unknown): never => {
-      limit.failed(call, error, weight);
-      throw error;
-    };
-    if (limit.onSuccess) return next(call).then(limit.onSuccess, onFailure);
-    return next(call).then((value) => {
-      limit.succeeded(call, weight, value);
-      return value;
-    }, onFailure);
-  }
-
-  private queue(call: Call, next: Next, weight: Weight, mayWait: boolean, wait: number): Promise<unknown> {
-    const { limit } = this;
-    const refusal = mayWait ? this.refusalOf(call, weight) : limit.tooSlow(call, weight);
-    if (refusal) return Promise.reject(this.scope.refuse(call.name, refusal));
+  private enqueue(call: Call, next: Next, weight: Weight, group: unknown, wait: number): Promise<unknown> {
+    const { line, limit, bounds } = this;
+    const { priority = 0 } = call;
+    if (this.scope.backlog.stopped) return this.refuse(call, shutDown(call));
+    const isFull = line.size >= bounds.maxQueue;
+    const shed = isFull ? line.toShedFor(priority, group) : undefined;
+    if (isFull && !shed) return this.refuse(call, this.full(call));
+    if (bounds.queueTimeout === 0) return this.refuse(call, limit.tooSlow(call, weight));
     // A `key` or `weight` function may have aborted the call, and an abort that is past is never heard.
     if (call.aborted) return Promise.reject(call.reason);
-    const since = limit.waited || this.bounds.queueTimeout !== Infinity ? now() : 0;
-    const waiter = new Waiter(call, next, weight, since);
+
+    const isTimed = limit.waited || call.abortable || bounds.queueTimeout !== Infinity;
+    const waiter = new Waiter(call, next, weight, isTimed ? now() : undefined);
     const answer = new Promise((resolve) => (waiter.resolve = resolve));
+    if (priority !== 0) waiter.priority = priority;
+    if (group !== undefined) waiter.group = group;
     this.add(waiter);
-    if (this.waiters.size === 1) this.wakeIn(wait);
+    if (call.abortable) call.onAbort((waiter.onAbort = () => this.drop(waiter, call.reason)));
+    if (line.size === 1) this.wakeIn(wait);
+    // It may fit where the call that was next does not.
+    else if (this.alarm.isLost || (line.isRanked && line.next() === waiter)) this.alarm.ringSoon();
+
+    const watchers = queueWatchersOf(call);
+    if (watchers) this.showTo(watchers, waiter);
+    if (shed && line.has(shed)) this.turnAway(shed, this.full(shed.call));
     return answer;
   }
 
-  private refusalOf(call: Call, weight: Weight): ResilienceError | undefined {
-    const { maxQueue, queueTimeout } = this.bounds;
-    if (this.scope.backlog.stopped) return shutDown(call);
-    if (this.waiters.size >= maxQueue) {
-      return new QueueFullError(`${call.name}: the queue is full, with a maxQueue of ${maxQueue}`);
-    }
-    return queueTimeout === 0 ? this.limit.tooSlow(call, weight) : undefined;
-  }
-
   private add(waiter: Waiter<Weight>): void {
-    if (this.waiters.size === 0) this.scope.backlog.add(this);
-    this.waiters.push(waiter);
+    if (this.line.size === 0) this.scope.backlog.add(this);
+    this.line.add(waiter);
     this.lastName = waiter.call.name;
-    if (waiter.call.abortable) this.leaveOnAbort(waiter);
   }
 
-  private leaveOnAbort(waiter: Waiter<Weight>): void {
-    const { call } = waiter;
-    waiter.leave = () => {
-      // One who heard of the abort before us may have taken it out of the queue.
-      if (!waiter.leave) return;
-      const wasFirst = this.waiters.first === waiter;
-      this.remove(waiter);
-      waiter.reject(call.reason);
-      // Not at once: the same signal may be about to abort the next waiter too.
-      if (wasFirst) void Promise.resolve().then(() => this.admit());
-    };
-    call.onAbort(waiter.leave);
-  }
-
-  private remove(waiter: Waiter<Weight>): void {
-    this.waiters.remove(waiter);
-    if (waiter.leave) waiter.call.offAbort(waiter.leave);
-    waiter.leave = undefined;
-    if (this.waiters.size > 0) return;
-    this.timer?.cancel();
-    this.timer = undefined;
-    this.wakeAt = Infinity;
+  private remove(waiter: Waiter<Weight>, hadItsTurn = false): void {
+    const { onAbort, watched } = waiter;
+    this.line.remove(waiter, hadItsTurn);
+    if (onAbort) waiter.call.offAbort(onAbort);
+    if (watched) for (const watcher of watched.by) watcher.left?.(watched.waiting);
+    if (this.line.size > 0) return;
+    this.alarm.cancel();
     if (this.started === 0) this.scope.backlog.delete(this);
   }
 
   private start(waiter: Waiter<Weight>): void {
-    const { limit } = this;
-    const { call, next, weight, since } = waiter;
-    limit.waited?.(call, since);
-    next(call).then(
-      (value) => {
-        waiter.resolve(value);
-        limit.succeeded(call, weight, value);
-        this.ended(call);
-      },
-      (error) => {
-        waiter.reject(error);
-        limit.failed(call, error, weight);
-        this.ended(call);
-      },
-    );
+    const isClaim = waiter instanceof Claim;
+    // A stream may run for ever.
+    if (!isClaim && !waiter.call.stream) this.started++;
+    this.remove(waiter, true);
+    if (isClaim) waiter.granted();
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- called with `this`, and saves a closure
+    else waiter.runInAsyncScope(this.runner.runWaiter, this.runner, waiter);
   }
 
-  private ended(call: Call): void {
-    if (!call.stream && --this.started === 0 && this.waiters.size === 0) this.scope.backlog.delete(this);
+  /** Takes out a call that is no longer wanted, unless it has left already. */
+  private withdraw(waiter: Waiter<Weight>): boolean {
+    const { line } = this;
+    if (!line.has(waiter)) return false;
+    // Not at once: whatever ended this call may be about to end the next one too.
+    if (line.isRanked || line.oldest === waiter) this.alarm.ringSoon();
+    this.remove(waiter);
+    return true;
+  }
+
+  private drop(waiter: Waiter<Weight>, error: unknown): void {
+    if (this.withdraw(waiter)) waiter.reject(error);
   }
 
   private expire(waiter: Waiter<Weight>): void {
-    const { call, weight } = waiter;
-    waiter.reject(this.scope.refuse(call.name, this.limit.tooSlow(call, weight)));
+    this.turnAway(waiter, this.limit.tooSlow(waiter.call, waiter.weight));
   }
 
-  private timeLeft(waiter: Waiter<Weight>): number {
+  private turnAway(waiter: Waiter<Weight>, error: ResilienceError): void {
+    this.withdraw(waiter);
+    waiter.runInAsyncScope(() => waiter.reject(this.scope.refuse(waiter.call.name, error)));
+  }
+
+  private refuse(call: Call, error: ResilienceError): Promise<never> {
+    return Promise.reject(this.scope.refuse(call.name, error));
+  }
+
+  private full({ name }: Call): QueueFullError {
+    return new QueueFullError(`${name}: the queue is full, with a maxQueue of ${this.bounds.maxQueue}`);
+  }
+
+  /** The time until the oldest call has waited too long. */
+  private timeLeft(): number {
     const { queueTimeout } = this.bounds;
-    return queueTimeout === Infinity ? Infinity : waiter.since + queueTimeout - now();
+    if (queueTimeout === Infinity) return Infinity;
+    // A call that came before there was a queueTimeout is timed from now.
+    return (this.line.oldest!.since ??= now()) + queueTimeout - now();
   }
 
   private wakeIn(wait: number): void {
-    const delay = Math.max(0, Math.min(wait, this.timeLeft(this.waiters.first!)));
-    if (delay === Infinity) return;
-    const wakeAt = now() + delay;
-    if (wakeAt >= this.wakeAt) return;
-
-    this.timer?.cancel();
-    this.wakeAt = wakeAt;
-    this.timer = detached(() => new Timer(delay, () => this.wake()));
+    this.alarm.ringWithin(Math.min(wait, this.timeLeft()));
   }
 
-  private wake(): void {
-    this.wakeAt = Infinity;
-    this.admit();
+  private showTo(watchers: QueueWatcher[], waiter: Waiter<Weight>): void {
+    const waiting: WaitingCall = {
+      name: waiter.call.name,
+      owner: this.limit.waitFor && this.owner,
+      refuse: (error) => this.drop(waiter, error),
+      resume: () => {
+        this.admit();
+        return this.line.has(waiter) && (this.limit.waitFor?.(waiter.weight) ?? 0) > 0;
+      },
+    };
+    waiter.watched = { waiting, by: watchers };
+    for (const watcher of watchers) if (this.line.has(waiter)) watcher.queued(waiting);
+  }
+
+  /** Asks the policies above before it takes room, so that a call which waits for them holds none. */
+  private takeForWatched({ weight, watched }: Waiter<Weight>): number {
+    const { waiting, by } = watched!;
+    const mustAsk = by.some((watcher) => watcher.mayStart);
+    const wait = (mustAsk && this.limit.waitFor?.(weight)) || 0;
+    if (wait > 0) return wait;
+    return by.every((watcher) => watcher.mayStart?.(waiting) ?? true) ? this.limit.take(weight) : Infinity;
+  }
+
+  private reservedRate(): ReservedRate<Weight> {
+    return {
+      limit: this.limit,
+      owner: this.owner,
+      lapsing: new Set(),
+      changed: () => this.line.size > 0 && this.alarm.ringSoon(),
+      claim: (call, weight, granted, refused) => {
+        const claim = new Claim(call, weight, now(), granted, refused);
+        this.add(claim);
+        this.alarm.ringSoon();
+        return () => this.withdraw(claim);
+      },
+    };
   }
 }
 

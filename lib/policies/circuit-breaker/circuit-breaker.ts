@@ -2,13 +2,15 @@ import type { Call } from '../../core/call/call.js';
 import { definePolicy } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { PolicyState } from '../../core/policy/keyed-state.js';
-import type { StateId } from '../../core/queue/store.js';
+import type { StateId } from '../../core/queue/limit.js';
+import type { Breaker } from '../../core/queue/store.js';
 import { storeFor } from '../shared-option.js';
 import { Circuit } from './circuit.js';
 import {
   CIRCUIT_BREAKER_DEFAULTS,
   CIRCUIT_BREAKER_SCHEMA,
   rulesOf,
+  sizeOf,
   type CircuitBreakerOptions,
   type CircuitBreakerSettings,
 } from './options.js';
@@ -22,13 +24,16 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
     const { scope } = site;
     const { key, shared } = settings;
     const rules = rulesOf(settings, site);
-    const stateOf = <State extends PolicyState>(create: (id: StateId) => State): ((call: Call) => State) =>
+    const stateOf = <State extends PolicyState & Pick<Breaker, 'update'>>(
+      create: (id: StateId) => State,
+    ): ((call: Call) => State) =>
       site.state<State>({
         per: 'dependency',
         key,
         shared,
-        sizedBy: rules,
+        sizedBy: sizeOf(rules),
         create: (key, name) => create({ scope, name, key }),
+        update: (state) => state.update?.(rules),
       });
 
     const store = storeFor(shared, site);
@@ -36,8 +41,9 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
       const breakerOf = stateOf(store.circuit(rules));
       return {
         async execute(call, next) {
-          const { tally, ticket } = await breakerOf(call).admit(call);
-          return new Permit(call, settings, scope, tally, ticket).run(next);
+          const arrival = { starts: call.starts, queueWatcher: call.queueWatcher };
+          const pass = await breakerOf(call).admit(call);
+          return new Permit(call, arrival, pass, settings, scope).run(next);
         },
       };
     }
@@ -49,13 +55,18 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
         const circuit = circuitOf(call);
         const ticket = circuit.acquire();
         if (ticket === undefined) throw circuit.refuse(call);
-        if (call.abortable || isTimed) return new Permit(call, settings, scope, circuit, ticket).run(next);
-        // With no abort to hear and no time to take, only a failure needs a permit.
+        const { starts, queueWatcher } = call;
+        const permit = (): Permit =>
+          new Permit(call, { starts, queueWatcher }, { tally: circuit, ticket }, settings, scope);
+        circuit.guard(call);
+        if (call.abortable || isTimed) return permit().run(next);
+
+        // With no abort to hear and no time to take, a call that starts at once needs a permit only if it fails.
         // Read first, because the method may change the era before it returns.
         const { onSuccess } = circuit;
-        return next(call).then(onSuccess, (error) =>
-          new Permit(call, settings, scope, circuit, ticket).fail(error),
-        );
+        const answer = next(call);
+        if (call.starts === starts) return permit().await(answer);
+        return answer.then(onSuccess, (error) => permit().fail(error));
       },
     };
   },

@@ -1,11 +1,14 @@
 import { someCause } from '../../classify/causes.js';
 import type { Call } from '../../core/call/call.js';
+import type { WaitingCall } from '../../core/call/queue-watcher.js';
 import type { PolicyState } from '../../core/policy/keyed-state.js';
 import type { CircuitState, Snapshot } from '../../core/scope/snapshot.js';
-import type { CircuitRules, StateId, Tally, Verdict } from '../../core/queue/store.js';
+import type { StateId } from '../../core/queue/limit.js';
+import type { CircuitRules, Tally, Verdict } from '../../core/queue/store.js';
 import { CircuitOpenError } from '../../errors.js';
 import { now } from '../../time/clock.js';
 import { FailureHistory } from './failure-history.js';
+import { QueuedCalls } from './queued-calls.js';
 
 /** How long past `openFor` the circuit of an unused key is remembered. */
 export const CIRCUIT_MEMORY = 60_000;
@@ -23,6 +26,9 @@ const crowdedOut = /* @__PURE__ */ new WeakMap<object, Circuit>();
 export class Circuit implements PolicyState, Tally {
   /** Places beyond `probes`, for probes that come through the circuit again on their way. */
   extraProbes = 0;
+  /** Called when a call begins to wait in a queue further in, and no other did. */
+  onQueued: (() => void) | undefined = undefined;
+  private readonly queuedCalls = new QueuedCalls((waiting) => this.callQueued(waiting));
   private current: CircuitState = 'closed';
   /** Changes with the state, so that a call from before the change does not count after it. */
   private era = 0;
@@ -30,16 +36,38 @@ export class Circuit implements PolicyState, Tally {
   private successOfEra: ((value: unknown) => unknown) | undefined = undefined;
   /** When an open circuit turns half-open, or when probes that have not come back are written off. */
   private until = 0;
+  /** When failures opened it, if they did, and how many probes have failed since it was last closed. */
+  private openedAt: number | undefined = undefined;
+  private reopened = 0;
   private probesOut = 0;
   private probesPassed = 0;
   private running = 0;
   private unusedSince: number | undefined = undefined;
 
   constructor(
-    readonly rules: CircuitRules,
+    public rules: CircuitRules,
     readonly id: StateId,
   ) {
     this.history = new FailureHistory(rules);
+  }
+
+  /** How many of the calls that it has let through wait in a queue further in. */
+  get queued(): number {
+    return this.queuedCalls.size;
+  }
+
+  /** Has a call that it lets through refused, should the circuit open while the call waits in a queue further in. */
+  guard(call: Call): void {
+    this.queuedCalls.watch(call);
+  }
+
+  /** Takes new rules, and keeps its state and the calls that it has counted. */
+  update(rules: CircuitRules): void {
+    this.rules = rules;
+    this.history.update(rules);
+    if (this.current === 'open' && this.openedAt !== undefined)
+      this.until = this.openedAt + this.openDuration;
+    if (this.current === 'half-open' && this.probesPassed >= rules.probes) this.moveTo('closed');
   }
 
   /** Lets a call through and gives the ticket to settle it with, or gives `undefined`. */
@@ -54,7 +82,7 @@ export class Circuit implements PolicyState, Tally {
     this.running--;
     if (ticket !== this.era) return;
     if (this.current === 'half-open') return this.settleProbe(verdict);
-    if (verdict !== 'unknown' && this.history.record(verdict === 'failure')) this.open(this.rules.openFor);
+    if (verdict !== 'unknown' && this.history.record(verdict === 'failure')) this.open();
   }
 
   /** Settles the ticket just acquired as a success, and gives the value back. One function serves a whole era. */
@@ -63,7 +91,7 @@ export class Circuit implements PolicyState, Tally {
   }
 
   /** Reports that a call is turned away, and gives the error. It tells when probes will pass, while that is known. */
-  refuse({ name }: Call): CircuitOpenError {
+  refuse({ name }: Pick<Call, 'name'>): CircuitOpenError {
     const retryAfterMs = this.current === 'open' ? Math.max(0, this.until - now()) : undefined;
     const error = new CircuitOpenError(`${name}: the circuit is open`, { retryAfterMs });
     if (this.current === 'half-open') crowdedOut.set(error, this);
@@ -82,7 +110,9 @@ export class Circuit implements PolicyState, Tally {
   }
 
   forceOpen(): void {
-    this.open(Infinity);
+    this.openedAt = undefined;
+    this.until = Infinity;
+    this.moveTo('open');
   }
 
   reset(): void {
@@ -93,8 +123,8 @@ export class Circuit implements PolicyState, Tally {
     if (this.running > 0 || (this.current === 'open' && this.until === Infinity)) return false;
     // Stamped by the sweep, so that a call through a closed circuit need not read the clock.
     this.unusedSince ??= now();
-    const { openFor } = this.rules;
-    return now() - this.unusedSince >= (openFor === Infinity ? 0 : openFor) + CIRCUIT_MEMORY;
+    const spans = [0, this.openDuration, this.rules.windowMs].filter(Number.isFinite);
+    return now() - this.unusedSince >= Math.max(...spans) + CIRCUIT_MEMORY;
   }
 
   report({ circuits }: Snapshot): void {
@@ -103,7 +133,7 @@ export class Circuit implements PolicyState, Tally {
 
   /** Takes on the state of a shared circuit, which lasts for `remaining`. */
   follow(state: CircuitState, remaining: number): void {
-    this.unusedSince = undefined;
+    this.unusedSince = this.openedAt = undefined;
     this.until = now() + remaining;
     if (state !== this.current) this.moveTo(state);
   }
@@ -126,12 +156,20 @@ export class Circuit implements PolicyState, Tally {
 
   private settleProbe(verdict: Verdict): void {
     this.probesOut = Math.max(0, this.probesOut - 1);
-    if (verdict === 'failure') this.open(this.rules.openFor);
+    if (verdict === 'failure') {
+      this.reopened++;
+      this.open();
+    }
     if (verdict === 'success' && ++this.probesPassed >= this.rules.probes) this.moveTo('closed');
   }
 
-  private open(duration: number): void {
-    this.until = now() + duration;
+  private get openDuration(): number {
+    return Math.min(this.rules.openFor * 2 ** this.reopened, this.rules.maxOpenFor);
+  }
+
+  private open(): void {
+    this.openedAt = now();
+    this.until = this.openedAt + this.openDuration;
     this.moveTo('open');
   }
 
@@ -141,8 +179,21 @@ export class Circuit implements PolicyState, Tally {
     this.era++;
     this.successOfEra = undefined;
     this.probesOut = this.probesPassed = this.extraProbes = 0;
-    if (state === 'closed') this.history = new FailureHistory(this.rules);
+    if (state === 'closed') {
+      this.history = new FailureHistory(this.rules);
+      this.reopened = 0;
+    }
     const { scope, name, key } = this.id;
     if (changed) scope.emit(EVENTS[state], name, { key });
+    // The state is read each time, because a listener may have closed the circuit.
+    for (const waiting of this.queuedCalls.all()) {
+      if (this.current !== 'open') return;
+      waiting.refuse(this.refuse(waiting));
+    }
+  }
+
+  private callQueued(waiting: WaitingCall): void {
+    if (this.current === 'open' && now() < this.until) waiting.refuse(this.refuse(waiting));
+    else if (this.queued === 1) this.onQueued?.();
   }
 }

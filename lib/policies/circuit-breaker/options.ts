@@ -12,7 +12,7 @@ import {
   wholeNumber,
   type Callback,
 } from '../../options/checks.js';
-import type { Duration } from '../../options/duration.js';
+import { duration, type Duration } from '../../options/duration.js';
 import { invalid } from '../../options/invalid.js';
 import type { Schema } from '../../options/schema.js';
 import type { SharedOption } from '../shared-option.js';
@@ -21,19 +21,24 @@ import type { SharedOption } from '../shared-option.js';
 export interface CircuitBreakerOptions extends SharedOption {
   /** The share of failures in `window` that opens the circuit. Default: 0.5, unless `consecutiveFailures` is set. */
   failureRate?: number | string | undefined;
-  /** How many of the latest calls the rate is taken over; at most 100,000. Default: 20. */
+  /**
+   * What the rate is taken over: a number of the latest calls, at most 100,000, or with a unit a time, such as `'30s'`.
+   * Default: 20.
+   */
   window?: number | string | undefined;
-  /** The rate is not judged on fewer calls. Default: 10, or `window` if that is smaller. */
+  /** The rate is not judged on fewer calls. Default: 10, or `window` if that is fewer calls. */
   minimumCalls?: number | string | undefined;
   /** Opens the circuit after this many failures in a row. */
   consecutiveFailures?: number | string | undefined;
-  /** A call that takes this long counts as a failure, even if it succeeds. */
+  /** A call that takes this long from its start counts as a failure, even if it succeeds. */
   slowCall?: Duration | undefined;
   /** How long the circuit refuses every call before it lets probes through. Default: 30 s. */
   openFor?: Duration | undefined;
+  /** `openFor` doubles after each failed probe, up to this, and starts over when the circuit closes. */
+  maxOpenFor?: Duration | undefined;
   /** How many calls are let through to test the dependency. All must succeed. Default: 1. */
   probes?: number | string | undefined;
-  /** The failures that count. Default: those that `@Retry` retries by default. */
+  /** The failures that count. Default: those that `diagnose` finds unavailable, rate-limited or unknown. */
   failOn?: ErrorMatcher<Call>;
   /** Failures that do not count, whatever `failOn` says. */
   except?: ErrorMatcher<Call>;
@@ -43,11 +48,12 @@ export interface CircuitBreakerOptions extends SharedOption {
 
 export interface CircuitBreakerSettings {
   failureRate?: number;
-  window: number;
+  window: number | { milliseconds: number };
   minimumCalls?: number;
   consecutiveFailures?: number;
   slowCall: number;
   openFor: number;
+  maxOpenFor?: number;
   probes: number;
   failOn?: Callback;
   except?: Callback;
@@ -55,10 +61,11 @@ export interface CircuitBreakerSettings {
   shared?: string;
 }
 
+const DEFAULT_WINDOW = 20;
 const LARGEST_WINDOW = 100_000;
 
 export const CIRCUIT_BREAKER_DEFAULTS: CircuitBreakerSettings = {
-  window: 20,
+  window: DEFAULT_WINDOW,
   slowCall: Infinity,
   openFor: 30_000,
   probes: 1,
@@ -71,11 +78,18 @@ export const CIRCUIT_BREAKER_SCHEMA: Schema<CircuitBreakerSettings> = /* @__PURE
       throw invalid(path, 'above 0', value, 'to open at the first failure, set consecutiveFailures to 1');
     return rate;
   },
-  window: wholeNumber(1, LARGEST_WINDOW),
+  window(value, path) {
+    const hasUnit = typeof value === 'string' && Number.isNaN(Number(value));
+    if (!hasUnit) return wholeNumber(1, LARGEST_WINDOW)(value, path);
+    const milliseconds = duration(value, path);
+    if (milliseconds > 0 && milliseconds < Infinity) return { milliseconds };
+    throw invalid(path, 'a number of calls, or a time that is above 0 and finite', value);
+  },
   minimumCalls: wholeNumber(1),
   consecutiveFailures: wholeNumber(1),
   slowCall: positiveDuration,
   openFor: positiveDuration,
+  maxOpenFor: positiveDuration,
   probes: wholeNumber(1, LARGEST_WINDOW),
   failOn: errorMatcher,
   except: errorMatcher,
@@ -86,15 +100,16 @@ export const CIRCUIT_BREAKER_SCHEMA: Schema<CircuitBreakerSettings> = /* @__PURE
 /** Fills in the defaults that depend on other options. */
 export function rulesOf(settings: CircuitBreakerSettings, site: Site): CircuitRules {
   const { path } = site;
-  const {
-    window,
-    openFor,
-    probes,
-    consecutiveFailures = Infinity,
-    minimumCalls = Math.min(10, window),
-  } = settings;
-  if (minimumCalls > window)
+  const { openFor, maxOpenFor = openFor, probes, consecutiveFailures = Infinity } = settings;
+  const [window, windowMs] =
+    typeof settings.window === 'number'
+      ? [settings.window, Infinity]
+      : [DEFAULT_WINDOW, settings.window.milliseconds];
+  const { minimumCalls = Math.min(10, window) } = settings;
+  if (windowMs === Infinity && minimumCalls > window)
     throw invalid(`${path}.minimumCalls`, `at most the window of ${window}`, minimumCalls);
+  if (maxOpenFor < openFor && site.asksFor('maxOpenFor', 'openFor'))
+    throw invalid(`${path}.maxOpenFor`, `at least the openFor of ${openFor} ms`, maxOpenFor);
   const failureRate = settings.failureRate ?? (consecutiveFailures === Infinity ? 0.5 : Infinity);
   const unused = ['window', 'minimumCalls'].find(
     (name) => failureRate === Infinity && site.asksFor(name, 'consecutiveFailures'),
@@ -104,5 +119,27 @@ export function rulesOf(settings: CircuitBreakerSettings, site: Site): CircuitRu
       `${path}.${unused} has no effect with consecutiveFailures alone: set failureRate too, or remove it`,
     );
   }
-  return { failureRate, window, minimumCalls, consecutiveFailures, openFor, probes };
+  return {
+    failureRate,
+    window,
+    windowMs,
+    minimumCalls,
+    consecutiveFailures,
+    openFor,
+    maxOpenFor: Math.max(openFor, maxOpenFor),
+    probes,
+  };
+}
+
+/** The rules that methods must agree on to share a circuit, as a message names them. */
+export function sizeOf({
+  windowMs,
+  maxOpenFor,
+  ...rules
+}: CircuitRules): Record<string, number | string | undefined> {
+  return {
+    ...rules,
+    window: windowMs === Infinity ? rules.window : `${windowMs}ms`,
+    maxOpenFor: maxOpenFor === rules.openFor ? undefined : maxOpenFor,
+  };
 }

@@ -1,29 +1,36 @@
-import { isRetryableByDefault } from '../../classify/retryable.js';
+import { circuitVerdictOf, isDependencyFailure } from '../../classify/consequences.js';
 import type { Call } from '../../core/call/call.js';
-import { hasTimedOut } from '../../core/call/cancellation.js';
+import type { QueueWatcher } from '../../core/call/queue-watcher.js';
+import type { StartWatcher } from '../../core/call/start-watcher.js';
+import { unwatchStart, watchStart } from '../../core/call/start.js';
 import type { Next } from '../../core/policy/policy.js';
+import { mostlyWaited } from '../../core/queue/doom.js';
+import type { Pass, Verdict } from '../../core/queue/store.js';
 import type { Scope } from '../../core/scope/scope.js';
-import type { Tally, Verdict } from '../../core/queue/store.js';
 import { NonRetryableError, ResilienceError } from '../../errors.js';
 import { isThenable } from '../../options/callbacks.js';
 import { now } from '../../time/clock.js';
 import type { CircuitBreakerSettings } from './options.js';
 
+/** How a call stood when it came to the circuit. A policy above may send the same call more than once. */
+export interface Arrival {
+  readonly starts: number;
+  readonly queueWatcher: QueueWatcher | undefined;
+}
+
 /** One call that a circuit has let through. It gives the circuit exactly one verdict. */
-export class Permit {
+export class Permit implements StartWatcher {
   private settled = false;
-  private readonly slowAt: number;
-  private leave: (() => void) | undefined = undefined;
+  private slowAt = Infinity;
+  private onAbort: (() => void) | undefined = undefined;
 
   constructor(
     private readonly call: Call,
+    private readonly arrival: Arrival,
+    private readonly pass: Pass,
     private readonly settings: CircuitBreakerSettings,
     private readonly scope: Scope,
-    private readonly tally: Tally,
-    private readonly ticket: number,
-  ) {
-    this.slowAt = settings.slowCall === Infinity ? Infinity : now() + settings.slowCall;
-  }
+  ) {}
 
   run(next: Next): Promise<unknown> {
     const { call } = this;
@@ -32,9 +39,15 @@ export class Permit {
       return Promise.reject(call.reason);
     }
     // The work may never end, so an abort is judged when it happens.
-    if (call.abortable) call.onAbort((this.leave = () => this.aborted()));
+    if (call.abortable) call.onAbort((this.onAbort = () => this.aborted()));
+    if (this.settings.slowCall !== Infinity) watchStart(call, this);
     call.stream?.watch({ item: () => this.settle('success') });
-    return next(call).then(
+    return this.await(next(call));
+  }
+
+  /** Judges the call by its answer, and passes that on. */
+  await(answer: Promise<unknown>): Promise<unknown> {
+    return answer.then(
       (value) => {
         this.settle('success');
         return value;
@@ -45,13 +58,23 @@ export class Permit {
 
   /** Judges the call's failure, and passes it on. */
   async fail(error: unknown): Promise<never> {
+    // If a retry above sends the call again, a queue between it and this circuit is none of the circuit's business.
+    this.call.queueWatcher = this.arrival.queueWatcher;
     if (!this.settled) await this.judge(error);
     throw error;
   }
 
+  onStart(): void {
+    this.slowAt = now() + this.settings.slowCall;
+  }
+
+  private get hasStarted(): boolean {
+    return this.call.starts > this.arrival.starts;
+  }
+
   private aborted(): void {
     const { call } = this;
-    if (!hasTimedOut(call)) return this.settle('unknown');
+    if (!isTimeout(call.reason) || mostlyWaited(call)) return this.settle('unknown');
     // The caller has its answer already, so a fault in a predicate has nobody to reject.
     this.judge(call.reason).catch((error) =>
       this.scope.log(`${call.name}: the circuit's failOn or except failed`, error),
@@ -61,29 +84,46 @@ export class Permit {
   private async judge(error: unknown): Promise<void> {
     const { call } = this;
     const { failOn, except } = this.settings;
-    if (this.tally.makeRoomAfter(error)) return this.settle('unknown');
+    if (!this.hasStarted || this.pass.tally.makeRoomAfter(error)) return this.settle('unknown');
     // Awaited only when async, so that the circuit has opened before the next call can come.
     try {
       const excepted = except?.call(call.instance, error, call);
-      if (isThenable(excepted) ? await excepted : excepted) return this.settle(verdictOnOther(error));
-      const counts = failOn ? failOn.call(call.instance, error, call) : isRetryableByDefault(error);
-      this.settle((isThenable(counts) ? await counts : counts) ? 'failure' : verdictOnOther(error));
-    } finally {
-      this.settle('unknown');
+      if (isThenable(excepted) ? await excepted : excepted) return this.settle(verdictOnUncounted(error));
+      if (!failOn) return this.settle(verdictOn(error));
+      const counts = failOn.call(call.instance, error, call);
+      this.settle((isThenable(counts) ? await counts : counts) ? 'failure' : verdictOnUncounted(error));
+    } catch (fault) {
+      this.settle(isDependencyFailure(error) ? 'failure' : 'unknown');
+      throw fault;
     }
   }
 
   private settle(verdict: Verdict): void {
     if (this.settled) return;
     this.settled = true;
-    if (this.leave) this.call.offAbort(this.leave);
-    const slow = verdict === 'success' && this.slowAt !== Infinity && now() >= this.slowAt;
-    this.tally.settle(this.ticket, slow ? 'failure' : verdict);
+    const { call, pass } = this;
+    if (this.onAbort) call.offAbort(this.onAbort);
+    if (!this.hasStarted) {
+      if (call.startWatchers) unwatchStart(call, this);
+      return pass.tally.settle(pass.ticket, 'unknown');
+    }
+    const isSlow = verdict === 'success' && this.slowAt !== Infinity && now() >= this.slowAt;
+    pass.tally.settle(pass.ticket, isSlow ? 'failure' : verdict);
   }
 }
 
-/** A failure that does not count, such as a 404, shows that the dependency answers. Most of our own show nothing. */
-function verdictOnOther(error: unknown): Verdict {
-  if (error instanceof NonRetryableError) return 'success';
-  return error instanceof ResilienceError ? 'unknown' : 'success';
+/** Our own `TimeoutError`, or that of `AbortSignal.timeout`. */
+function isTimeout(reason: unknown): boolean {
+  return (reason as Partial<Error> | null | undefined)?.name === 'TimeoutError';
+}
+
+function verdictOn(error: unknown): Verdict {
+  const verdict = circuitVerdictOf(error);
+  return verdict === 'nothing' ? 'unknown' : verdict;
+}
+
+/** A failure that `failOn` or `except` leaves out is taken as an answer, unless it shows nothing of the dependency. */
+function verdictOnUncounted(error: unknown): Verdict {
+  if (error instanceof ResilienceError && !(error instanceof NonRetryableError)) return 'unknown';
+  return verdictOn(error) === 'unknown' ? 'unknown' : 'success';
 }

@@ -1,15 +1,7 @@
 import { now } from '../../time/clock.js';
 
-/** Counts the calls that a failure rate is taken over. */
-export interface OutcomeWindow {
-  readonly calls: number;
-  readonly failures: number;
-  /** Adds a call, and drops those that have left the window. */
-  record(failed: boolean): void;
-}
-
 /** The latest `size` calls. */
-export class CountWindow implements OutcomeWindow {
+export class CountWindow {
   failures = 0;
   /** A ring, once it has grown to its size. */
   private readonly outcomes: boolean[] = [];
@@ -48,7 +40,7 @@ interface Bucket {
 }
 
 /** The calls of the last `length` milliseconds. */
-export class TimeWindow implements OutcomeWindow {
+export class TimeWindow {
   calls = 0;
   failures = 0;
   /** Oldest first. */

@@ -13,34 +13,44 @@ export interface Start {
   /** The calls that ran, this one included. */
   readonly concurrency: number;
   readonly limit: number;
+  /** Whether the limit kept other calls from starting. */
+  readonly wasFull: boolean;
 }
 
 /** The concurrency that a dependency can take, by its latency and by its failures, up to a ceiling. */
 export class AdaptiveConcurrency {
-  private readonly byLatency: LatencyLimit;
-  private readonly byFailures = new FailureLimit();
+  private byLatency: LatencyLimit;
+  private byFailures = new FailureLimit();
   private lastChange = 0;
 
   /** It starts below the ceiling, so that growing shows whether the first latency already included a queue. */
   constructor(
     public ceiling: number,
-    first = Math.min(FIRST_LIMIT, Math.ceil(ceiling / 2)),
+    running = 0,
   ) {
-    this.byLatency = new LatencyLimit(first);
+    this.byLatency = new LatencyLimit(Math.max(running, Math.min(FIRST_LIMIT, Math.ceil(ceiling / 2))));
   }
 
   get limit(): number {
     return Math.min(this.ceiling, Math.round(this.byLatency.limit), Math.floor(this.byFailures.limit));
   }
 
-  started(concurrency: number, time: number): Start {
+  /** Forgets all that was measured. */
+  restartAt(limit: number, time: number): void {
+    this.byLatency = new LatencyLimit(limit);
+    this.byFailures = new FailureLimit();
     this.lastChange = time;
-    return { time, concurrency, limit: this.limit };
+  }
+
+  started(concurrency: number, othersWait: boolean, time: number): Start {
+    this.lastChange = time;
+    const { limit } = this;
+    return { time, concurrency, limit, wasFull: othersWait || concurrency >= limit };
   }
 
   answered(start: Start, time: number): void {
     this.byFailures.succeeded(this.wasLight(start));
-    this.byLatency.record(time - start.time, start.concurrency, start.concurrency >= start.limit);
+    this.byLatency.record(time - start.time, start.concurrency, start.wasFull);
   }
 
   /** Being told to slow down is always about load. Being unavailable may not be. */

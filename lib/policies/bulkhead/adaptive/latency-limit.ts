@@ -43,11 +43,11 @@ export class LatencyLimit {
     return this.beforeProbe !== undefined && this.toSkip <= 0;
   }
 
-  record(latency: number, concurrency: number, tookLastSlot: boolean): void {
+  record(latency: number, concurrency: number, wasFull: boolean): void {
     this.untilProbe--;
     if (this.toSkip-- > 0) return;
     const { round, baseline, beforeProbe } = this;
-    round.add(latency + RESOLUTION, concurrency, tookLastSlot);
+    round.add(latency + RESOLUTION, concurrency, wasFull);
     if (round.count < Math.max(FEWEST_CALLS, round.concurrency)) return;
 
     const isPrecise = round.error <= PRECISION * round.latency || round.count >= MOST_CALLS;
@@ -56,6 +56,7 @@ export class LatencyLimit {
     } else if (baseline === undefined) {
       // On the generous side, because waiting for precision would keep the first calls queued.
       this.setBaseline(round.latency + round.error);
+      this.untilProbe = 0;
     } else {
       this.adjust(baseline, isPrecise);
     }
@@ -94,7 +95,10 @@ export class LatencyLimit {
     if (!isNew || latency > STILL_QUEUEING * before.latency || this.limit <= 1) {
       this.setBaseline(latency);
       // As many calls as before the probe may be too few, if the work has become slower.
-      this.limit = Math.max(this.limit, TOLERANCE * before.concurrency * Math.min(1, latency / before.latency));
+      this.limit = Math.max(
+        this.limit,
+        TOLERANCE * before.concurrency * Math.min(1, latency / before.latency),
+      );
       return;
     }
     this.baseline = latency;

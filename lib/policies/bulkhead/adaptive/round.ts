@@ -7,12 +7,12 @@ export class Round {
   private full = 0;
 
   /** `concurrency` is how many calls ran when this one started, itself included. */
-  add(latency: number, concurrency: number, tookLastSlot: boolean): void {
+  add(latency: number, concurrency: number, wasFull: boolean): void {
     this.count++;
     this.latencies += latency;
     this.squares += latency * latency;
     this.concurrencies += concurrency;
-    if (tookLastSlot) this.full++;
+    if (wasFull) this.full++;
   }
 
   /** The mean latency. */

@@ -1,0 +1,50 @@
+import { now, Timer } from '../../time/clock.js';
+import { detached } from '../support/async-context.js';
+
+/** One timer that serves many requests to be woken: it rings at the earliest of them. */
+export class Alarm {
+  private timer: Timer | undefined = undefined;
+  private ringsAt = Infinity;
+  private isRingingSoon = false;
+  /** What the timer was set with. */
+  private setWith: unknown = undefined;
+
+  constructor(private readonly ring: () => void) {}
+
+  /** Whether a test has switched between fake and real timers since it was set, so that it may never ring. */
+  get isLost(): boolean {
+    return this.ringsAt !== Infinity && this.setWith !== globalThis.setTimeout;
+  }
+
+  ringWithin(milliseconds: number): void {
+    if (milliseconds === Infinity) return;
+    const delay = Math.max(0, milliseconds);
+    const ringsAt = now() + delay;
+    if (ringsAt >= this.ringsAt && !this.isLost) return;
+
+    this.timer?.cancel();
+    this.ringsAt = ringsAt;
+    this.setWith = globalThis.setTimeout;
+    const wake = (): void => {
+      this.ringsAt = Infinity;
+      this.ring();
+    };
+    this.timer = detached(() => new Timer(delay, wake));
+  }
+
+  /** Rings once the code that is running has ended, however often that asks. */
+  ringSoon(): void {
+    if (this.isRingingSoon) return;
+    this.isRingingSoon = true;
+    void Promise.resolve().then(() => {
+      this.isRingingSoon = false;
+      this.ring();
+    });
+  }
+
+  cancel(): void {
+    this.timer?.cancel();
+    this.timer = undefined;
+    this.ringsAt = Infinity;
+  }
+}

@@ -1,0 +1,52 @@
+// What a queue knows of time limits: which calls cannot end in time, and whose timeout was the queue's doing.
+import { now } from '../../time/clock.js';
+import type { Call } from '../call/call.js';
+import { Durations } from './durations.js';
+
+/** Past this many methods, as with names that are made up for each call, all durations are forgotten. */
+const MOST_METHODS = 1000;
+
+/** Times the calls of one queue, for each method apart, because a quick one may share the queue with a slow one. */
+export class Forecast {
+  private readonly byMethod = new Map<string, Durations>();
+
+  /** Starts timing a call, and gives the function to call at its end. An aborted call counts too. */
+  time({ name }: Call): () => void {
+    const start = now();
+    return () => this.durationsOf(name).record(now() - start);
+  }
+
+  /** Whether the call has less time left than nearly all recent calls needed. */
+  isDoomed({ name, deadline }: Call): boolean {
+    if (deadline === Infinity) return false;
+    const time = now();
+    return deadline - time <= (this.byMethod.get(name)?.long(time) ?? 0);
+  }
+
+  private durationsOf(name: string): Durations {
+    let durations = this.byMethod.get(name);
+    if (durations) return durations;
+    if (this.byMethod.size >= MOST_METHODS) this.byMethod.clear();
+    this.byMethod.set(name, (durations = new Durations()));
+    return durations;
+  }
+}
+
+/** For each call that waited: when it will have run for as long as it waited. */
+const evenAt = /* @__PURE__ */ new WeakMap<Call, number>();
+
+/** Records that a call which has waited since that time leaves its queue to run. */
+export function recordWait(call: Call, since: number): void {
+  const even = 2 * now() - since;
+  for (const link of call.lineage())
+    if (link.abortable) evenAt.set(link, Math.max(even, evenAt.get(link) ?? 0));
+}
+
+/** Whether an aborted call spent most of its time in a queue of ours, and so gave the dependency too little. */
+export function mostlyWaited(call: Call): boolean {
+  // An ancestor that is not aborted waited outside the time limit.
+  for (let link: Call | undefined = call; link?.aborted; link = link.parent) {
+    if (now() < (evenAt.get(link) ?? -Infinity)) return true;
+  }
+  return false;
+}

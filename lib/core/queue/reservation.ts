@@ -1,0 +1,139 @@
+import { Timer } from '../../time/clock.js';
+import type { Call } from '../call/call.js';
+import type { QueueWatcher, WaitingCall } from '../call/queue-watcher.js';
+import type { StartWatcher } from '../call/start-watcher.js';
+import { unwatchStart, watchStart } from '../call/start.js';
+import { detached } from '../support/async-context.js';
+import type { Hold, Limit, StateId } from './limit.js';
+
+/** What the reservations of one rate limit share. */
+export interface ReservedRate<Weight> {
+  readonly limit: Limit<Weight>;
+  readonly owner: StateId | undefined;
+  /** The reservations whose room may go to a call that can start now, oldest first. */
+  readonly lapsing: Set<Reservation<Weight>>;
+  /** Waits for room ahead of every queued call. Gives the function that stops waiting. */
+  claim(call: Call, weight: Weight, granted: () => void, refused: (error: unknown) => void): () => void;
+  /** Room has come free, or will at another time than was thought. */
+  changed(): void;
+}
+
+/**
+ * Makes a rate limit count real starts. If a call that has taken room must wait in a queue further in, the room is
+ * held for it, and counts from its start.
+ *
+ * Where the rate feeds several queues, as with a bulkhead for each host, one that is stuck would come to hold all
+ * room. So there a hold lapses after one interval, and the call takes room again when its turn has come.
+ */
+export class Reservation<Weight> implements QueueWatcher, StartWatcher {
+  readonly outer: QueueWatcher | undefined;
+  private state: 'counted' | 'held' | 'lapsed' | 'over' = 'counted';
+  private readonly startsBefore: number;
+
+  // Most calls never wait further in, so these are added on first use.
+  declare private hold: Hold | undefined;
+  declare private lapseTimer: Timer | undefined;
+  declare private stopClaiming: (() => void) | undefined;
+
+  constructor(
+    private readonly call: Call,
+    private readonly weight: Weight,
+    private readonly rate: ReservedRate<Weight>,
+  ) {
+    this.startsBefore = call.starts;
+    this.outer = call.queueWatcher;
+    call.queueWatcher = this;
+  }
+
+  get hasStarted(): boolean {
+    return this.call.starts > this.startsBefore;
+  }
+
+  queued(waiting: WaitingCall): void {
+    if (this.state === 'counted' && !this.hasStarted) {
+      watchStart(this.call, this);
+      this.keep();
+    }
+    if (this.state !== 'held' || this.lapseTimer || !this.isOneOfSeveral(waiting)) return;
+    this.rate.lapsing.add(this);
+    this.lapseTimer = detached(() => new Timer(this.rate.limit.interval ?? 0, () => this.lapse(), false));
+  }
+
+  left(): void {
+    this.stopClaiming?.();
+    this.stopClaiming = undefined;
+  }
+
+  mayStart(waiting: WaitingCall): boolean {
+    if (this.state !== 'lapsed') return true;
+    if (this.stopClaiming) return false;
+    if (this.takeAgain()) return true;
+    const granted = (): void => {
+      this.stopClaiming = undefined;
+      this.keep();
+      if (waiting.resume()) this.lapse();
+    };
+    this.stopClaiming = this.rate.claim(this.call, this.weight, granted, (error) => waiting.refuse(error));
+    return false;
+  }
+
+  onStart(): void {
+    // A retry further in can start a call that has no room, without a queue that would ask.
+    if (this.state === 'lapsed' && !this.takeAgain()) return;
+    this.endHold('counted').start();
+    this.rate.changed();
+  }
+
+  /** The call has ended. Tells whether the limit still counts it. */
+  end(): boolean {
+    const { call, state } = this;
+    if (state === 'held') this.lapse();
+    if (state !== 'counted') unwatchStart(call, this);
+    this.state = 'over';
+    return state === 'counted';
+  }
+
+  private keep(): void {
+    this.hold = this.rate.limit.hold!(this.weight);
+    this.state = 'held';
+  }
+
+  private lapse(): void {
+    if (this.state !== 'held') return;
+    this.endHold('lapsed').release();
+    this.rate.changed();
+  }
+
+  private endHold(state: 'counted' | 'lapsed'): Hold {
+    this.state = state;
+    this.rate.lapsing.delete(this);
+    this.lapseTimer?.cancel();
+    this.lapseTimer = undefined;
+    return this.hold!;
+  }
+
+  /** Takes room that is free, or else that of calls which cannot start yet. */
+  private takeAgain(): boolean {
+    const { limit, lapsing } = this.rate;
+    const others = lapsing.values();
+    while (limit.take(this.weight) > 0) {
+      const other = others.next().value;
+      if (!other) return false;
+      other.lapse();
+      // A store does not answer at once, so this loop would take the room of all.
+      if (limit.isShared) return false;
+    }
+    this.keep();
+    return true;
+  }
+
+  /** Whether other calls of this rate limit go to other queues. A limit with keys is the narrower of the two. */
+  private isOneOfSeveral({ name: method, owner: inner }: WaitingCall): boolean {
+    const { owner, limit } = this.rate;
+    if (!inner || !owner) return false;
+    // Each process has a queue of its own.
+    if (limit.isShared) return true;
+    if (owner.key !== undefined) return false;
+    return inner.key !== undefined || (owner.name !== method && owner.name !== inner.name);
+  }
+}

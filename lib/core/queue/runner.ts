@@ -1,0 +1,74 @@
+import type { Call } from '../call/call.js';
+import type { Next } from '../policy/policy.js';
+import { Forecast, recordWait } from './doom.js';
+import type { Limit } from './limit.js';
+import { Reservation, type ReservedRate } from './reservation.js';
+import { Claim, type Waiter } from './waiter.js';
+
+/** Runs the calls that have taken room, times them, and tells the limit how each ended. */
+export class Runner<Weight> {
+  /** Made when the first call with a time limit comes, so that other queues never read the clock. */
+  private forecast: Forecast | undefined = undefined;
+
+  /** `rate` is given for a limit that counts starts. `waiterEnded` is told of each call that `runWaiter` ran. */
+  constructor(
+    private readonly limit: Limit<Weight>,
+    private readonly rate: ReservedRate<Weight> | undefined,
+    private readonly timesCalls: boolean,
+    private readonly waiterEnded: (call: Call) => void,
+  ) {}
+
+  /** Tells it of a call that has come, whether or not that will start. */
+  notice(call: Call): void {
+    if (call.abortable && this.timesCalls && call.deadline !== Infinity) this.forecast ??= new Forecast();
+  }
+
+  isDoomed(waiter: Waiter<Weight>): boolean {
+    return this.forecast !== undefined && !(waiter instanceof Claim) && this.forecast.isDoomed(waiter.call);
+  }
+
+  /** Gives the outcome, once the limit has heard of it. */
+  run(call: Call, next: Next, weight: Weight): Promise<unknown> {
+    const { limit } = this;
+    const reservation = this.rate && new Reservation(call, weight, this.rate);
+    const stopTiming = call.stream ? undefined : this.forecast?.time(call);
+    const onFailure = (error: unknown): never => {
+      stopTiming?.();
+      if (!reservation || reservation.end()) limit.failed(call, error, weight);
+      throw error;
+    };
+    const answer = next(call);
+    if (limit.onSuccess && !stopTiming && (!reservation || reservation.hasStarted)) {
+      return answer.then(limit.onSuccess, onFailure);
+    }
+    return answer.then((value) => {
+      stopTiming?.();
+      if (!reservation || reservation.end()) limit.succeeded(call, weight, value);
+      return value;
+    }, onFailure);
+  }
+
+  /** As `run`, but it settles the waiter's own promise, which saves a promise and a turn for each queued call. */
+  runWaiter(waiter: Waiter<Weight>): void {
+    const { limit } = this;
+    const { call, next, weight, since } = waiter;
+    limit.waited?.(call, since!);
+    if (call.abortable && since !== undefined) recordWait(call, since);
+    const reservation = this.rate && new Reservation(call, weight, this.rate);
+    const stopTiming = call.stream ? undefined : this.forecast?.time(call);
+    next(call).then(
+      (value) => {
+        stopTiming?.();
+        waiter.resolve(value);
+        if (!reservation || reservation.end()) limit.succeeded(call, weight, value);
+        this.waiterEnded(call);
+      },
+      (error) => {
+        stopTiming?.();
+        waiter.reject(error);
+        if (!reservation || reservation.end()) limit.failed(call, error, weight);
+        this.waiterEnded(call);
+      },
+    );
+  }
+}

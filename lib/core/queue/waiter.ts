@@ -1,0 +1,64 @@
+import type { Call } from '../call/call.js';
+import type { QueueWatcher, WaitingCall } from '../call/queue-watcher.js';
+import type { Next } from '../policy/policy.js';
+import { Context } from '../support/async-context.js';
+import { ignore } from '../support/ignore.js';
+import type { Linked } from '../support/linked-list.js';
+import { rejectThrough } from '../support/rejection.js';
+import type { HeapNode } from './heap.js';
+import type { Turn } from './turns.js';
+
+/** A queued call. Extends AsyncResource instead of holding one, to save an allocation for each. */
+export class Waiter<Weight> extends Context implements Linked<Waiter<Weight>> {
+  before: Waiter<Weight> | undefined = undefined;
+  after: Waiter<Weight> | undefined = undefined;
+  resolve: (value: unknown) => void = ignore;
+
+  // Most waiters never need these, so they are added on first use.
+  declare priority: number | undefined;
+  declare group: unknown;
+  declare turn: Turn<Waiter<Weight>> | undefined;
+  /** Set while it is passed over, because it has too little time left. */
+  declare byDeadline: HeapNode<Waiter<Weight>> | undefined;
+  declare onAbort: (() => void) | undefined;
+  declare watched: { readonly waiting: WaitingCall; readonly by: readonly QueueWatcher[] } | undefined;
+
+  /** `since` is when it came, if anything was going to ask. */
+  constructor(
+    readonly call: Call,
+    readonly next: Next,
+    readonly weight: Weight,
+    public since: number | undefined,
+  ) {
+    super('resistor-kit');
+  }
+
+  reject(error: unknown): void {
+    rejectThrough(this.resolve, error);
+  }
+}
+
+/** Waits for room for a call that this queue has let through before. That call already waited, so it goes first. */
+export class Claim<Weight> extends Waiter<Weight> {
+  constructor(
+    call: Call,
+    weight: Weight,
+    since: number,
+    readonly granted: () => void,
+    override readonly reject: (error: unknown) => void,
+  ) {
+    super(call, neverRun, weight, since);
+    this.priority = Infinity;
+  }
+}
+
+const neverRun: Next = () => Promise.resolve();
+
+/** The policies above that want to know when the call waits, innermost first. */
+export function queueWatchersOf(call: Call): QueueWatcher[] | undefined {
+  let watchers: QueueWatcher[] | undefined;
+  for (let link: Call | undefined = call; link; link = link.parent) {
+    for (let watcher = link.queueWatcher; watcher; watcher = watcher.outer) (watchers ??= []).push(watcher);
+  }
+  return watchers;
+}

@@ -1,0 +1,121 @@
+import { LinkedList } from '../support/linked-list.js';
+import { Heap } from './heap.js';
+import { Turns } from './turns.js';
+import type { Waiter } from './waiter.js';
+
+/** The order of a line that is not simply first come, first served. */
+class Ranking<Weight> {
+  readonly inTime = new Turns<Waiter<Weight>>();
+  /** The calls that were passed over: by priority for shedding, and by deadline for starting. */
+  readonly doomed = new Turns<Waiter<Weight>>();
+  readonly doomedByDeadline = new Heap<Waiter<Weight>>();
+
+  add(waiter: Waiter<Weight>): void {
+    waiter.turn = this.inTime.add(waiter, priorityOf(waiter), waiter.group);
+  }
+
+  passOver(waiter: Waiter<Weight>): void {
+    this.inTime.remove(waiter.turn!);
+    waiter.turn = this.doomed.add(waiter, priorityOf(waiter), waiter.group);
+    waiter.byDeadline = this.doomedByDeadline.add(waiter, waiter.call.deadline);
+  }
+
+  remove({ turn, byDeadline }: Waiter<Weight>, hadItsTurn: boolean): void {
+    if (byDeadline) this.doomedByDeadline.remove(byDeadline);
+    else if (hadItsTurn) this.inTime.rotate(turn!);
+    (byDeadline ? this.doomed : this.inTime).remove(turn!);
+  }
+}
+
+/**
+ * The calls of one queue, and which starts next: by priority, then by the turns of their groups, then by arrival.
+ * A doomed call starts only when all are doomed. Until one of these matters, the line is only a linked list.
+ */
+export class WaitingLine<Weight> {
+  private readonly arrivals = new LinkedList<Waiter<Weight>>();
+  private ranking: Ranking<Weight> | undefined = undefined;
+
+  /** `isDoomed` tells whether a call has too little time left to end. */
+  constructor(private readonly isDoomed: (waiter: Waiter<Weight>) => boolean) {}
+
+  get size(): number {
+    return this.arrivals.size;
+  }
+
+  get oldest(): Waiter<Weight> | undefined {
+    return this.arrivals.first;
+  }
+
+  /** Whether a call other than the oldest may be next. */
+  get isRanked(): boolean {
+    return this.ranking !== undefined;
+  }
+
+  has(waiter: Waiter<Weight>): boolean {
+    return waiter.before !== undefined || this.arrivals.first === waiter;
+  }
+
+  add(waiter: Waiter<Weight>): void {
+    if (this.ranking || waiter.priority || waiter.group !== undefined) this.ranked().add(waiter);
+    this.arrivals.push(waiter);
+  }
+
+  remove(waiter: Waiter<Weight>, hadItsTurn: boolean): void {
+    this.arrivals.remove(waiter);
+    if (!this.ranking) return;
+    this.ranking.remove(waiter, hadItsTurn);
+    if (this.arrivals.size === 0) this.ranking = undefined;
+  }
+
+  /** The call to start next. */
+  next(): Waiter<Weight> | undefined {
+    const { first } = this.arrivals;
+    if (!this.ranking && (!first?.after || !this.isDoomed(first))) return first;
+
+    const ranking = this.ranked();
+    let inTime;
+    while ((inTime = ranking.inTime.first) && this.isDoomed(inTime)) ranking.passOver(inTime);
+    const bestDoomed = ranking.doomedByDeadline.top;
+    if (!inTime || !bestDoomed) return inTime ?? bestDoomed;
+    // Calls may have become faster since it was passed over.
+    return priorityOf(bestDoomed) >= priorityOf(inTime) && !this.isDoomed(bestDoomed) ? bestDoomed : inTime;
+  }
+
+  /** The first calls in the order in which they would start now. */
+  upcoming(most: number): Waiter<Weight>[] {
+    const waiters: Waiter<Weight>[] = [];
+    this.next();
+    for (const waiter of this.inOrder()) if (waiters.push(waiter) >= most) break;
+    return waiters;
+  }
+
+  /** The call that a full queue drops to make room for a new one, unless the new one should be refused. */
+  toShedFor(priority: number, group: unknown): Waiter<Weight> | undefined {
+    if (!this.ranking && priority === 0 && group === undefined) return undefined;
+    const ranking = this.ranked();
+    const doomed = ranking.doomed.toShedFor(priority, group);
+    const inTime = ranking.inTime.toShedFor(priority, group);
+    if (!doomed || !inTime) return doomed ?? inTime;
+    return priorityOf(doomed) <= priorityOf(inTime) ? doomed : inTime;
+  }
+
+  private *inOrder(): Generator<Waiter<Weight>> {
+    if (this.ranking) {
+      yield* this.ranking.inTime.inOrder();
+      yield* this.ranking.doomedByDeadline.descending();
+    } else {
+      for (let waiter = this.arrivals.first; waiter; waiter = waiter.after) yield waiter;
+    }
+  }
+
+  private ranked(): Ranking<Weight> {
+    if (this.ranking) return this.ranking;
+    const ranking = (this.ranking = new Ranking());
+    for (let waiter = this.arrivals.first; waiter; waiter = waiter.after) ranking.add(waiter);
+    return ranking;
+  }
+}
+
+function priorityOf(waiter: Waiter<unknown>): number {
+  return waiter.priority ?? 0;
+}
