@@ -1,10 +1,9 @@
 import type { Job } from 'bullmq';
 import { delay } from '../index.js';
-import { detached, Timer } from '../internal.js';
+import { detached, Timer, type Engine } from '../internal.js';
 import type { RedisDeadLetters } from './dead-letters.js';
 import { deliver, type Outcome } from './delivery.js';
 import { jobOf, readJobId, type Payload } from './format.js';
-import type { LeasedEngine } from './leased-engine.js';
 import { Leases, type Taker } from './leases.js';
 import type { Link } from './link.js';
 import type { DurableSettings } from './settings.js';
@@ -30,13 +29,12 @@ export class Consumer implements Taker {
   private isDisconnected = false;
 
   constructor(
-    private readonly engine: LeasedEngine,
+    private readonly engine: Engine<unknown>,
     private readonly link: Link,
     private readonly deadLetters: RedisDeadLetters<unknown>,
     private readonly settings: DurableSettings,
   ) {
     this.leases = new Leases(this, link, settings);
-    engine.ledger.events.on('thread.closed', () => this.leases.fetch());
   }
 
   /** Begins to take jobs, as soon as the application has booted and the options fit the scope. */
@@ -57,7 +55,12 @@ export class Consumer implements Taker {
   startNow(): void {
     if (this.isStarted || this.engine.isClosed || !this.isPrepared()) return;
     this.isStarted = true;
-    detached(() => this.leases.fetch());
+    this.fetch();
+  }
+
+  /** Call it whenever the engine may have use for more records. */
+  fetch(): void {
+    if (this.wanted() > 0) detached(() => this.leases.fetch());
   }
 
   pause(): void {
@@ -66,7 +69,6 @@ export class Consumer implements Taker {
 
   resume(): void {
     this.engine.resume();
-    detached(() => this.leases.fetch());
   }
 
   /** Works what it holds for at most `timeout`, and gives the rest back. */
@@ -85,7 +87,10 @@ export class Consumer implements Taker {
 
   wanted(): number {
     const { threads, size } = this.settings.local;
-    return this.isTaking ? threads * size - this.engine.ledger.counts.open : 0;
+    const { open, isDown, needsBatchToProbe } = this.engine;
+    const room = this.isTaking ? threads * size - open : 0;
+    // In an outage the backlog stays in Redis, but for a job to probe with.
+    return isDown ? Math.min(room, needsBatchToProbe ? 1 : 0) : room;
   }
 
   async take(job: Job): Promise<void> {
@@ -104,9 +109,9 @@ export class Consumer implements Taker {
   }
 
   private get isTaking(): boolean {
-    const { isClosed, resumed, scope } = this.engine;
+    const { isClosed, isPaused, scope } = this.engine;
     // An application that shuts down waits for the engine to empty, which it never would.
-    return this.isStarted && !isClosed && !resumed && !scope.backlog.shuttingDown;
+    return this.isStarted && !isClosed && !isPaused && !scope.backlog.shuttingDown;
   }
 
   private begin(job: Job): Promise<Outcome> {

@@ -1,8 +1,8 @@
 import { option, type DeadLetter } from '../index.js';
-import { ignore, readOptions, SinkWriter } from '../internal.js';
+import { ignore, readOptions, SinkWriter, type Engine } from '../internal.js';
 import { jobOf, payloadOf, readLetter, storedLetterOf, type StoredLetter } from './format.js';
 import { splitIntoJobs, weightOf } from './job-size.js';
-import type { LeasedEngine, LeasedEntry } from './leased-engine.js';
+import type { LeasedEntry } from './leased-entry.js';
 import { LetterStore } from './letter-store.js';
 import type { Link } from './link.js';
 import type { DurableSettings } from './settings.js';
@@ -45,7 +45,7 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
   private eviction: Promise<void> | undefined = undefined;
 
   constructor(
-    private readonly engine: LeasedEngine,
+    private readonly engine: Engine<unknown>,
     private readonly link: Link,
     private readonly settings: DurableSettings,
   ) {
@@ -87,14 +87,14 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
 
   /** Waits for Redis however long it takes: the records' job is held meanwhile. */
   async bury(entries: readonly LeasedEntry[]): Promise<void> {
-    const { ledger, scope } = this.engine;
+    const { events, scope } = this.engine;
     await this.store.add(entries.map(({ letter, stored }) => storedLetterOf(letter!, stored)));
     const { reason, error } = entries[0]!.letter!;
-    const isHeard = this.sink || ledger.events.hears('record.dead') || scope.events.hearsByName('rejected');
+    const isHeard = this.sink || events.hears('record.dead') || scope.events.hearsByName('rejected');
     if (!isHeard) this.link.log(`${entries.length} dead-lettered as ${reason}`, error);
     for (const { letter } of entries) {
       this.sink?.add(letter!);
-      ledger.events.emit('record.dead', letter!);
+      events.emit('record.dead', letter!);
     }
     if (this.settings.local.deadLetterLimit === Infinity) return;
     this.eviction ??= this.exclusively(() => this.evict()).catch((fault) =>
@@ -134,7 +134,7 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
 
   private async evict(): Promise<void> {
     this.eviction = undefined;
-    const { events } = this.engine.ledger;
+    const { events } = this.engine;
     for await (const page of this.read(0, -1 - this.settings.local.deadLetterLimit)) {
       const evicted = await this.store.remove(page);
       for (const { letter } of evicted) events.emit('record.evicted', letter);

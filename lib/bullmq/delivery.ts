@@ -1,6 +1,7 @@
 import type { Job } from 'bullmq';
+import { now, type Engine } from '../internal.js';
 import { decode, payloadOf, readPayload, type Payload } from './format.js';
-import { leasedEntryOf, type LeasedEngine, type LeasedEntry } from './leased-engine.js';
+import { leasedEntryOf, type LeasedEntry } from './leased-entry.js';
 import type { DurableSettings } from './settings.js';
 
 /** What became of the records of a job. Those not named here succeeded. */
@@ -13,7 +14,11 @@ export interface Outcome {
 }
 
 /** Hands the records of one job to the engine, and resolves when each has ended in this process. */
-export async function deliver(job: Job, engine: LeasedEngine, settings: DurableSettings): Promise<Outcome> {
+export async function deliver(
+  job: Job,
+  engine: Engine<unknown>,
+  settings: DurableSettings,
+): Promise<Outcome> {
   let payload: Payload;
   try {
     payload = readPayload(job.data);
@@ -37,7 +42,7 @@ export async function deliver(job: Job, engine: LeasedEngine, settings: DurableS
       }
     }
     if (entries.length === 0) resolve();
-    else if (job.stalledCounter <= settings.maxLostLeases) engine.take(entries, Date.now() - payload.at);
+    else if (job.stalledCounter <= settings.maxLostLeases) accept(engine, entries, Date.now() - payload.at);
     else engine.turnAway(entries, lostTooOften(engine.name, job.stalledCounter), 'failed');
   });
 
@@ -49,6 +54,21 @@ export async function deliver(job: Job, engine: LeasedEngine, settings: DurableS
     left: left.length > 0 ? payloadOf(left, payload.at, isLeftUncertain) : undefined,
     unreadable: unworked.length > 0 ? undefined : unreadable,
   };
+}
+
+/** The records were pushed `age` milliseconds ago. One that is too heavy dies alone. */
+function accept(engine: Engine<unknown>, entries: readonly LeasedEntry[], age: number): void {
+  const acceptedAt = now() - age;
+  for (const entry of entries) {
+    entry.acceptedAt = acceptedAt;
+    try {
+      // A listener may pause or close between two records.
+      if (engine.isPaused || engine.isClosed) engine.turnAway([entry], undefined, 'shutdown');
+      else engine.accept(entry);
+    } catch (error) {
+      engine.turnAway([entry], error, 'failed');
+    }
+  }
 }
 
 function lostTooOften(name: string, times: number): Error {

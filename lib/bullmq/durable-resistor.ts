@@ -9,10 +9,10 @@ import {
   type RecordWorker,
   type ResistorEvents,
 } from '../index.js';
-import { ADOPT, defaultScope, detached, nextTurn, readOptions, type Scope } from '../internal.js';
+import { ADOPT, defaultScope, detached, Engine, nextTurn, readOptions, type Scope } from '../internal.js';
 import { Consumer } from './consumer.js';
 import { RedisDeadLetters, type DurableDeadLetters } from './dead-letters.js';
-import { LeasedEngine } from './leased-engine.js';
+import { keepLetter } from './leased-entry.js';
 import { Link } from './link.js';
 import type { DurableResistorOptions, ProducerOptions } from './options.js';
 import { outlastingTheStore } from './outlast.js';
@@ -25,7 +25,7 @@ import { readSettings } from './settings.js';
  * Delivery is at least once, so the worker must be idempotent. Events tell of this process alone.
  */
 export class DurableResistor<Item = unknown> implements Listenable<ResistorEvents<Item>> {
-  private readonly engine: LeasedEngine;
+  private readonly engine: Engine<unknown>;
   private readonly link: Link;
   private readonly producer: Producer;
   private readonly consumer: Consumer | undefined;
@@ -58,7 +58,13 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     const strategy =
       local.strategy && outlastingTheStore(local.strategy, () => engine.isClosed && engine.clear());
     // With no worker the engine gets no record, and serves for the name, the scope and the events.
-    const engine: LeasedEngine = new LeasedEngine(name, defaultScope, work!, { ...local, strategy });
+    const engine: Engine<unknown> = new Engine({
+      name,
+      scope: defaultScope,
+      worker: work!,
+      settings: { ...local, strategy },
+      hooks: { handsBack: true, onDeadLetter: keepLetter, onRoom: () => this.consumer?.fetch() },
+    });
     this.engine = engine;
     const link = (this.link = detached(() => new Link(engine, settings)));
     this.producer = new Producer(engine, link, settings);
@@ -109,7 +115,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     const schema = { waitForWorker: option.boolean };
     const { waitForWorker } = readOptions(schema, options, `${this.engine.name}: flush`);
     await this.producer.flush();
-    this.engine.flushForShutdown();
+    this.engine.flushPartial();
     if (!waitForWorker) return;
     this.engine.prepare();
     this.consumer?.startNow();
@@ -179,7 +185,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
   }
 
   private get events(): Listenable<ResistorEvents<Item>> {
-    return this.engine.ledger.events as Listenable<ResistorEvents<Item>>;
+    return this.engine.events as Listenable<ResistorEvents<Item>>;
   }
 
   /** Throws if the options do not fit the scope. If they did not before, the consumer starts now. */

@@ -1,5 +1,4 @@
-import { Timer } from '../internal.js';
-import type { LeasedEngine } from './leased-engine.js';
+import { Timer, type Engine } from '../internal.js';
 import type { Link } from './link.js';
 import { PresentJobs } from './present-jobs.js';
 import { RecordCount } from './record-count.js';
@@ -20,7 +19,7 @@ export class Progress {
   private readonly records: RecordCount;
 
   constructor(
-    private readonly engine: LeasedEngine,
+    private readonly engine: Engine<unknown>,
     private readonly link: Link,
   ) {
     this.records = new RecordCount(link);
@@ -45,11 +44,11 @@ export class Progress {
   private async until(isDone: () => Promise<boolean>): Promise<void> {
     const { engine } = this;
     let pause = FIRST_PAUSE;
-    let { received } = engine.ledger.counts;
+    let { received } = engine;
     while (!(await isDone())) {
       // While records still come, the partial batch may yet fill.
-      if (received === engine.ledger.counts.received) engine.flushForShutdown();
-      ({ received } = engine.ledger.counts);
+      if (received === engine.received) engine.flushPartial();
+      ({ received } = engine);
       pause = (await this.rest(pause)) ? FIRST_PAUSE : Math.min(pause * 2, LONGEST_PAUSE);
     }
   }
@@ -63,7 +62,7 @@ export class Progress {
         resolve(early);
       };
       const timer = new Timer(milliseconds, () => end(false));
-      const stopListening = this.engine.ledger.events.on('empty', () => end(true));
+      const stopListening = this.engine.events.on('empty', () => end(true));
     });
   }
 }

@@ -7,7 +7,7 @@ import {
   readOptions,
   RESISTOR_SCHEMA,
   settingsOf,
-  translateOlderOptions,
+  translateOptions,
   type ResistorSettings,
 } from '../internal.js';
 import { readConnection } from './connection.js';
@@ -45,7 +45,7 @@ export function readSettings(name: string, options: unknown, hasWorker: boolean)
     lease: durationFrom(SHORTEST_LEASE),
     maxLostLeases: option.wholeNumber(0),
   };
-  const given = readOptions(schema, isRecord(options) ? translateOlderOptions(options, path) : options, path);
+  const given = readOptions(schema, isRecord(options) ? translateOptions(options, path) : options, path);
   refuseUnusable(given, path, hasWorker);
 
   const {

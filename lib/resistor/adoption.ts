@@ -1,7 +1,7 @@
 import type { Scope } from '../core/scope/scope.js';
 import { Resistor } from './resistor.js';
 import type { ResistorLayer } from './settings.js';
-import type { AnyWorker } from './thread.js';
+import type { AnyWorker } from './engine/config.js';
 
 /** The method by which a queue from an adapter moves to an application's scope: `(scope, name, booted) => void`. */
 export const ADOPT: unique symbol = /* @__PURE__ */ Symbol('resistor-kit adopt');

@@ -48,13 +48,16 @@ export class Counts {
   retried = 0;
   dead = 0;
   cleared = 0;
+  /** Records whose batch has given up its thread in an outage. */
+  parked = 0;
 
   /** Records that were accepted and have not ended. */
   get open(): number {
     return this.received - this.succeeded - this.dead - this.cleared;
   }
 
-  toAnalytics(queue: { size: number; ready: number; everReady: number }): ResistorAnalytics {
+  toAnalytics(queue: { size: number; ready: number; everReady: number }, active: number): ResistorAnalytics {
+    const buffered = queue.size + this.parked;
     const {
       invoked,
       executed,
@@ -70,12 +73,12 @@ export class Counts {
     } = this;
     return {
       flush: { invoked, scheduled: queue.everReady, executed, errors, processTime },
-      thread: { active: opened - closed, opened, closed, maximum: this.mostThreads },
+      thread: { active, opened, closed, maximum: this.mostThreads },
       queue: { waiting: queue.ready, maximum: this.mostWaiting },
       record: {
         received,
-        buffered: queue.size,
-        working: this.open - queue.size,
+        buffered,
+        working: this.open - buffered,
         succeeded,
         retried,
         dead,

@@ -4,10 +4,9 @@ import type { PolicyDefinition } from '../core/policy/definition.js';
 import type { KeyFunction } from '../core/policy/policy.js';
 import { callback, type Callback } from '../options/checks.js';
 import { Batcher } from './batcher.js';
-import { translateOlderOptions } from './hisorange.js';
 import type { ResistorOptions } from './options.js';
-import { planOf } from './plan.js';
-import { RESISTOR_SCHEMA, settingsOf, type ResistorLayer } from './settings.js';
+import { planOf } from './engine/plan.js';
+import { RESISTOR_SCHEMA, settingsOf, translateOptions, type ResistorLayer } from './settings.js';
 
 /** Options of `@Batched`: those of `Resistor`, but that `autoFlush` is by default one turn of the event loop. */
 export interface BatchedOptions extends Omit<ResistorOptions, 'name' | 'deadLetters'> {
@@ -36,7 +35,7 @@ function definition(): PolicyDefinition<BatchedSettings> {
     name: 'batched',
     options: { ...options, key: callback },
     streams: false,
-    translate: translateOlderOptions,
+    translate: translateOptions,
     create({ key, ...layer }, site) {
       const settings = settingsOf('slices', site.path, layer);
       const plan = planOf(settings, site.scope, site.name);

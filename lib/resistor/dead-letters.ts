@@ -46,8 +46,8 @@ export class DeadLetterBox<Item> implements DeadLetters<Item> {
   }
 
   /** Gives the letter that had to make room, if one did. */
-  add(letter: DeadLetter<Item>): DeadLetter<Item> | undefined {
-    if (this.letters.add(letter).size <= this.limit) return undefined;
+  add(letter: DeadLetter<Item>, mayEvict: boolean): DeadLetter<Item> | undefined {
+    if (this.letters.add(letter).size <= this.limit || !mayEvict) return undefined;
     const evicted = (this.oldest ??= this.letters.values()).next().value!;
     this.letters.delete(evicted);
     return evicted;

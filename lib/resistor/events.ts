@@ -28,6 +28,10 @@ export interface ResistorEvents<Item = unknown> {
   'thread.closed': { threadId: number };
   /** A thread took the last batch that was ready. */
   'queue.empty': undefined;
+  /** Records have begun to wait for the dependency. `error` is the failure that showed it to be down. */
+  'outage.started': { error: unknown };
+  /** The dependency is back, after `elapsed` milliseconds. */
+  'outage.ended': { elapsed: number };
   /** Nothing waits or runs. */
   empty: undefined;
 }
@@ -46,5 +50,7 @@ export const RESISTOR_EVENT_TYPES: readonly (keyof ResistorEvents)[] = [
   'thread.opened',
   'thread.closed',
   'queue.empty',
+  'outage.started',
+  'outage.ended',
   'empty',
 ];

@@ -1,43 +1,54 @@
 import { ClosedError } from '../errors.js';
 import { invalid } from '../options/invalid.js';
-import type { Engine } from './engine.js';
-import type { Entry } from './entry.js';
+import type { Engine } from './engine/engine.js';
+import type { Entry } from './engine/entry.js';
 
 /** Records from a collection or a stream. */
 export type Source<Item> = Iterable<Item> | AsyncIterable<Item>;
 
 /**
  * Feeds a source to an engine, no faster than its threads take batches, and gives the number of records.
- * It waits where a push would overflow, and through a pause.
+ * A record that has left its source always ends in the engine, since the source may not have it any more. After one
+ * that the engine refuses, as for its weight, the feeding either goes on or rejects.
  */
 export async function feed<Item>(
   engine: Engine<Item>,
   source: Source<Item>,
   entryOf: (record: Item) => Entry<Item>,
+  afterRefusal: 'go on' | 'reject',
 ): Promise<number> {
-  const mustWait = (): boolean => !engine.isClosed && (engine.isFull || !!engine.dispatcher.queue.lastFull);
+  const { room } = engine;
   let count = 0;
   const put = (record: Item): void => {
+    const entry = entryOf(record);
     count++;
-    if (!engine.isClosed) return engine.accept(entryOf(record));
-    // The record has left its source, which may not have it any more.
-    engine.turnAway([entryOf(record)], engine.closedError(), 'shutdown');
-    throw new ClosedError(
-      `${engine.name} closed when ${count} records had been taken from the source: the last is a dead letter`,
-    );
+    try {
+      engine.accept(entry);
+    } catch (error) {
+      const { isClosed, name } = engine;
+      engine.turnAway([entry], error, isClosed ? 'shutdown' : 'failed');
+      if (isClosed) {
+        const taken = `${count} records had been taken from the source`;
+        throw new ClosedError(`${name} closed when ${taken}: the last is a dead letter`);
+      }
+      if (afterRefusal === 'reject') throw error;
+    } finally {
+      room.offer();
+    }
   };
 
   checkSource(source, engine.name);
   if (engine.isClosed) throw engine.closedError();
+  engine.prepare();
   if (Symbol.asyncIterator in source) {
     for await (const record of source) {
-      while (mustWait()) await engine.room.wait();
+      while (!room.isAvailable()) await room.wait();
       put(record);
     }
   } else {
     // Not `for await`, which would unwrap a record that is a promise, and costs a promise for each record.
     for (const record of source) {
-      while (mustWait()) await engine.room.wait();
+      while (!room.isAvailable()) await room.wait();
       put(record);
     }
   }

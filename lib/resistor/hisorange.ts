@@ -5,6 +5,24 @@ import { orOff, wholeNumber } from '../options/checks.js';
 import { duration } from '../options/duration.js';
 import { group, isRecord, pathOf } from '../options/schema.js';
 
+/** The names of a Resistor's events, as @hisorange/resistor exports them. `on` also takes the text itself. */
+export const EVENTS = {
+  FLUSH_INVOKED: 'flush.invoked',
+  FLUSH_SCHEDULED: 'flush.scheduled',
+  FLUSH_EXECUTED: 'flush.executed',
+  FLUSH_REJECTED: 'flush.rejected',
+  FLUSH_RETRYING: 'flush.retrying',
+  WORKER_REJECTED: 'worker.rejected',
+  WORKER_RETRYING: 'worker.retrying',
+  THREAD_OPENED: 'thread.opened',
+  THREAD_CLOSED: 'thread.closed',
+  QUEUE_EMPTY: 'queue.empty',
+  EMPTY: 'empty',
+} as const;
+
+/** One of the names in `EVENTS`. */
+export type EVENTS = (typeof EVENTS)[keyof typeof EVENTS];
+
 /** Events that are also sent under an older name. */
 export const OLDER_EVENT_NAMES = {
   'worker.rejected': 'flush.rejected',
@@ -14,6 +32,7 @@ export const OLDER_EVENT_NAMES = {
 export function translateOlderOptions(input: Record<string, unknown>, path: string): Record<string, unknown> {
   const { retrier, retries, ...options } = input;
   const { autoFlush } = options;
+  if (options.buffer === false) options.buffer = { size: 1 };
   if (isRecord(autoFlush) && autoFlush.delay !== undefined) {
     const { delay, ...rest } = autoFlush;
     if (rest.interval !== undefined) throw twice(path, 'autoFlush.delay', 'autoFlush.interval');

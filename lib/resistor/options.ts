@@ -12,6 +12,8 @@ export interface WorkerContext {
   readonly attempt: number;
   /** Fires when the call times out, or `close` cuts it off. */
   readonly signal: AbortSignal;
+  /** The last failure of the record, or of the batch's first: from an earlier attempt, or before `reprocessFailed`. */
+  readonly lastError?: unknown;
 }
 
 /** Works a batch. It succeeds or fails as a whole, and what it returns is ignored. */
@@ -28,7 +30,7 @@ export type PerRecordWorker<Item, Result> = (
 
 /** How large a batch may be. */
 export interface BufferOptions<Item = unknown> {
-  /** The most records in a batch. The number 1 makes the worker take a record, not an array. Default: 100. */
+  /** The most records in a batch. Unlike `batchSize`, the number 1 makes the worker take a record, not an array. */
   size?: number | string | undefined;
   /** The most that the records of a batch may weigh together. It needs `weigh`. */
   maxWeight?: number | string | undefined;
@@ -42,6 +44,8 @@ export interface ResistorOptions<Item = unknown> {
   name?: string | undefined;
   /** How many workers run at once. With 1, order is kept through whole-batch retries. Default: 10. */
   threads?: number | string | undefined;
+  /** The most records in a batch. The worker always gets an array, also at 1. Default: 100. */
+  batchSize?: number | string | undefined;
   /** How large a batch may be. */
   buffer?: BufferOptions<Item>;
   /** The longest that a record waits for its batch to fill, or `false`. `delay` is another name. Default: 1 s. */
@@ -54,8 +58,14 @@ export interface ResistorOptions<Item = unknown> {
   timeout?: Duration | undefined;
   /** The worker answers with an entry for each record, and only the records that failed are retried. */
   perRecord?: boolean | string | undefined;
-  /** Halves a batch whose failure is not transient, until the bad records stand alone. For all-or-nothing workers. */
+  /** Halves a batch whose failure may be one record's fault, until the bad records stand alone. For all-or-nothing workers. */
   bisect?: boolean | string | undefined;
+  /**
+   * What happens to records while the dependency is down. With `'wait'` they use up no attempt and are sent again, so
+   * the worker must be idempotent. With `'fail'` it is a failure like any other. Default: as `'fail'` until 10,000
+   * records in a row have died of it, and then the rest wait.
+   */
+  whenDown?: 'wait' | 'fail' | undefined;
   /** How many records may wait for a thread. Default: 1,000,000. */
   capacity?: number | string | undefined;
   /** At capacity, refuse the new record or move the oldest to the dead letters. Default: `'reject'`. */
@@ -76,7 +86,10 @@ export interface ResistorOptions<Item = unknown> {
 }
 
 /** Options for a worker that takes one record. */
-export type RecordOptions<Item = unknown> = ResistorOptions<Item> & { buffer: { size: 1 } };
+export type RecordOptions<Item = unknown> = Omit<ResistorOptions<Item>, 'buffer' | 'batchSize'> & {
+  /** `false` is another way to write `{ size: 1 }`, as in @hisorange/resistor. */
+  buffer: (BufferOptions<Item> & { size: 1 }) | false;
+};
 
 /** Options for a worker that answers for each record. */
 export type PerRecordOptions<Item = unknown> = ResistorOptions<Item> & { perRecord: true };

@@ -4,12 +4,14 @@ import { callback } from '../options/checks.js';
 import { invalid } from '../options/invalid.js';
 import { isRecord } from '../options/schema.js';
 import { now } from '../time/clock.js';
-import { Engine } from './engine.js';
-import { entryOf, type Entry } from './entry.js';
+import { Engine } from './engine/engine.js';
+import { byError, entryOf, type Entry } from './engine/entry.js';
 import { feed, type Source } from './feed.js';
 import type { BatchWorker, BufferOptions, RecordWorker, ResistorOptions } from './options.js';
 import { kindOf, readResistorOptions, refuseOptions, settingsOf } from './settings.js';
-import type { AnyWorker } from './thread.js';
+import type { AnyWorker } from './engine/config.js';
+
+const MOST_LOGGED = 20;
 
 /** How far `processAll` has come. */
 export interface ProcessProgress {
@@ -40,7 +42,7 @@ export interface ProcessResult<Item, Worker> {
   successRate: number;
   /** From 0 to 1, and 0 for an empty collection. */
   failureRate: number;
-  /** Runs the failed items again, with the same options and by default the same worker. */
+  /** Runs the failed items again, with the same options and by default the same worker, which gets `lastError`. */
   reprocessFailed(worker?: Worker): Promise<ProcessResult<Item, Worker>>;
 }
 
@@ -48,13 +50,13 @@ export interface ProcessResult<Item, Worker> {
 export function processAll<Item>(
   items: Source<Item>,
   worker: RecordWorker<Item, unknown>,
-  options?: ProcessOptions<Item> & { buffer?: { size: 1 } },
+  options?: ProcessOptions<Item> & { buffer?: { size: 1 }; batchSize?: undefined },
 ): Promise<ProcessResult<Item, RecordWorker<Item, unknown>>>;
-/** With `buffer`, the worker takes batches. */
+/** With `batchSize` or `buffer`, the worker takes batches. */
 export function processAll<Item>(
   items: Source<Item>,
   worker: BatchWorker<Item>,
-  options: ProcessOptions<Item> & { buffer: BufferOptions<Item> },
+  options: ProcessOptions<Item> & ({ buffer: BufferOptions<Item> } | { batchSize: number | string }),
 ): Promise<ProcessResult<Item, BatchWorker<Item>>>;
 export function processAll<Item>(
   items: Source<Item>,
@@ -68,6 +70,7 @@ async function runAll<Item>(
   items: Source<Item>,
   worker: AnyWorker,
   options: unknown = {},
+  lastErrors?: readonly unknown[],
 ): Promise<ProcessResult<Item, AnyWorker>> {
   const start = now();
   if (!isRecord(options)) throw invalid('processAll: options', 'an object', options);
@@ -81,29 +84,29 @@ async function runAll<Item>(
     progress[outcome]++;
     void runHook(
       () => onProgress?.({ ...progress }),
-      (error) => engine.ledger.log('onProgress failed', error),
+      (error) => engine.scope.log(`${engine.name}: onProgress failed`, error),
     );
   };
   const entries: Entry<Item>[] = [];
   const failures = new Set<Entry<Item>>();
-  try {
-    await feed(engine, items, (item) => {
-      const entry: Entry<Item> = entryOf(
-        item,
-        () => count('succeeded'),
-        () => {
-          failures.add(entry);
-          count('failed');
-        },
-      );
-      entries.push(entry);
-      return entry;
-    });
-  } finally {
-    // Also when the source fails, so that no worker is left running behind the caller's back.
-    engine.dispatcher.flush();
-    await engine.dispatcher.settled();
-  }
+  const track = (item: Item): Entry<Item> => {
+    const fail = (): void => {
+      failures.add(entry);
+      count('failed');
+    };
+    const entry: Entry<Item> = entryOf(item, () => count('succeeded'), fail);
+    if (lastErrors) entry.error = lastErrors[entries.length];
+    entries.push(entry);
+    return entry;
+  };
+
+  const fed = feed(engine, items, track, 'go on');
+  // Also when the source fails, so that no worker is left running behind the caller's back.
+  const [{ status }] = await Promise.allSettled([fed]);
+  engine.flush();
+  await engine.settled();
+  if (status === 'rejected') logFailures(engine, [...failures]);
+  await fed;
 
   const succeeded = entries.filter((entry) => !failures.has(entry)).map(({ record }) => record);
   const failed = entries
@@ -121,6 +124,7 @@ async function runAll<Item>(
         failed.map(({ item }) => item),
         other,
         options,
+        failed.map(({ error }) => error),
       ),
   };
 }
@@ -132,12 +136,17 @@ function engineFor<Item>(worker: AnyWorker, options: unknown): Engine<Item> {
   const kind = given.buffer ? kindOf(options) : 'record';
   const defaults = { retry: {}, buffer: kind === 'record' ? { size: 1 } : {} };
   const settings = settingsOf(kind, 'processAll:', defaults, given);
-  const engine = new Engine<Item>(
-    given.name ?? (worker.name || 'processAll'),
-    defaultScope,
-    worker,
-    settings,
-  );
-  engine.prepare();
-  return engine;
+  const name = given.name ?? (worker.name || 'processAll');
+  return new Engine<Item>({ name, scope: defaultScope, worker, settings });
+}
+
+/** When the source throws there is no result to list them in. The items themselves may be private, and are left out. */
+function logFailures<Item>({ scope, name }: Engine<Item>, failed: readonly Entry<Item>[]): void {
+  const groups = [...byError(failed)].slice(0, MOST_LOGGED);
+  for (const [error, { length }] of groups) {
+    scope.log(
+      `${name}: the source threw, and ${length} of ${failed.length} failed items ended with this`,
+      error,
+    );
+  }
 }

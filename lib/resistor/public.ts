@@ -2,6 +2,7 @@ export type { ResistorAnalytics } from './analytics.js';
 export { Batched, type BatchedDecorator, type BatchedOptions } from './batched.js';
 export type { DeadLetter, DeadLetters } from './dead-letters.js';
 export type { ResistorEvents } from './events.js';
+export { EVENTS } from './hisorange.js';
 export type {
   BatchWorker,
   PerRecordOptions,

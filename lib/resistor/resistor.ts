@@ -6,8 +6,8 @@ import { duration, type Duration } from '../options/duration.js';
 import { readOptions } from '../options/schema.js';
 import type { ResistorAnalytics } from './analytics.js';
 import type { DeadLetters } from './dead-letters.js';
-import { Engine } from './engine.js';
-import { entryOf, submission } from './entry.js';
+import { Engine } from './engine/engine.js';
+import { entryOf, submission } from './engine/entry.js';
 import type { ResistorEvents } from './events.js';
 import { feed } from './feed.js';
 import type {
@@ -19,7 +19,7 @@ import type {
   ResistorOptions,
 } from './options.js';
 import { kindOf, readResistorOptions, refuseOptions, settingsOf, type ResistorLayer } from './settings.js';
-import type { AnyWorker } from './thread.js';
+import type { AnyWorker } from './engine/config.js';
 
 /** The application that a Resistor is made for, and the options that it has under that name. */
 export interface Origin {
@@ -40,6 +40,8 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
 
   /** With `buffer: { size: 1 }`, the worker takes one record, and `submit` gives its result. */
   constructor(worker: RecordWorker<Item, Result>, options: RecordOptions<Item>);
+  /** When only `Item` is given as a type argument, the worker of single records may return anything. */
+  constructor(worker: RecordWorker<Item, unknown>, options: RecordOptions<Item>);
   /** With `perRecord`, the worker answers for each record, and `submit` gives that record's entry. */
   constructor(worker: PerRecordWorker<Item, Result>, options: PerRecordOptions<Item>);
   /** The worker takes a batch, which succeeds or fails as a whole. */
@@ -53,29 +55,29 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
     const given = readResistorOptions(options, `${name}:`);
     if (origin) refuseOptions({ ...origin.base, ...given }, ['name'], `${name}:`, 'create gives the name');
     const settings = settingsOf(kindOf(options), `${name}:`, origin?.base, given);
-    this.engine = new Engine(name, origin?.scope ?? defaultScope, worker, settings);
+    this.engine = new Engine({ name, scope: origin?.scope ?? defaultScope, worker, settings });
     if (origin) this.engine.prepare();
     this.engine.scope.resistors.add(this.engine);
   }
 
   /** How many records wait for a thread. */
   get size(): number {
-    return this.engine.dispatcher.queue.size;
+    return this.engine.size;
   }
 
   /** The counts as of now. */
   get analytics(): ResistorAnalytics {
-    return this.engine.ledger.counts.toAnalytics(this.engine.dispatcher.queue);
+    return this.engine.analytics;
   }
 
   /** The records that could not be worked. */
   get deadLetters(): DeadLetters<Item> {
-    return this.engine.ledger.deadLetters;
+    return this.engine.deadLetters;
   }
 
   /**
    * Accepts a record at once, or rejects with `QueueFullError` or `ClosedError`. The promise is the backpressure: it
-   * waits while a full batch waits for a thread, though not while paused. Inside a worker, use `tryPush`.
+   * waits while a full batch waits for a thread, though not in a pause or an outage. Inside a worker, use `tryPush`.
    */
   push(record: Item): Promise<void> {
     const { engine } = this;
@@ -87,21 +89,20 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
     } catch (error) {
       return Promise.reject(error);
     }
-    const ahead = engine.dispatcher.queue.lastFull;
-    return ahead && !engine.resumed ? ahead.left.wait() : NO_WAIT;
+    return engine.backpressure ?? NO_WAIT;
   }
 
   /** Accepts a record without waiting. Gives false only when the Resistor is full or closed. */
   tryPush(record: Item): boolean {
     const { engine } = this;
-    if (engine.isClosed || (engine.isFull && !engine.settings.dropOldest)) return false;
+    if (engine.isRefusing) return false;
     engine.accept(entryOf(record));
     return true;
   }
 
   /** Pushes a collection or a stream, no faster than the threads take it, and gives the number of records. */
   pushAll(records: Iterable<Item> | AsyncIterable<Item>): Promise<number> {
-    return feed(this.engine, records, (record) => entryOf(record));
+    return feed(this.engine, records, (record) => entryOf(record), 'reject');
   }
 
   /** Accepts a record, and settles when it ends. A failure rejects, and is not dead-lettered. */
@@ -117,10 +118,10 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
 
   /** Sends a partial batch. With `waitForWorker`, resolves when every record accepted so far has ended. */
   async flush(options?: { waitForWorker?: boolean }): Promise<void> {
-    const { dispatcher, name } = this.engine;
-    const { waitForWorker } = readOptions({ waitForWorker: boolean }, options, `${name}: flush`);
-    dispatcher.flush();
-    if (waitForWorker) await dispatcher.settled();
+    const { engine } = this;
+    const { waitForWorker } = readOptions({ waitForWorker: boolean }, options, `${engine.name}: flush`);
+    engine.flush();
+    if (waitForWorker) await engine.settled();
   }
 
   /** Starts no more worker calls, retries included, until `resume`. Records are still accepted. */
@@ -164,7 +165,7 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
     type: Type,
     listener: Listener<ResistorEvents<Item>[Type]>,
   ): () => void {
-    return this.engine.ledger.events.on(type, listener);
+    return this.engine.events.on(type, listener);
   }
 
   /** Subscribes to the next such event alone. */
@@ -172,12 +173,12 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
     type: Type,
     listener: Listener<ResistorEvents<Item>[Type]>,
   ): () => void {
-    return this.engine.ledger.events.once(type, listener);
+    return this.engine.events.once(type, listener);
   }
 
   /** Unsubscribes a listener given to `on` or `once`. */
   off<Type extends keyof ResistorEvents>(type: Type, listener: Listener<ResistorEvents<Item>[Type]>): void {
-    this.engine.ledger.events.off(type, listener);
+    this.engine.events.off(type, listener);
   }
 }
 

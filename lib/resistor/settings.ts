@@ -21,6 +21,8 @@ import type { Strategy } from './strategies.js';
 export interface ResistorLayer {
   name?: string;
   threads?: number;
+  /** Never set, since `translateOptions` turns it into `buffer.size`. */
+  batchSize?: number;
   buffer?: { size?: number; maxWeight?: number; weigh?: Callback };
   autoFlush?: { interval?: number } | false;
   limiter?: { level?: 'global' | 'thread'; strategy?: Strategy };
@@ -28,6 +30,7 @@ export interface ResistorLayer {
   timeout?: number;
   perRecord?: boolean;
   bisect?: boolean;
+  whenDown?: 'wait' | 'fail';
   capacity?: number;
   overflow?: 'reject' | 'drop-oldest';
   maxAge?: number;
@@ -54,6 +57,8 @@ export interface ResistorSettings {
   readonly timeout: number;
   readonly perRecord: boolean;
   readonly bisect: boolean;
+  /** Unset, records wait only once the dead letters are about to forget. */
+  readonly whenDown: 'wait' | 'fail' | undefined;
   readonly capacity: number;
   readonly dropOldest: boolean;
   readonly maxAge: number;
@@ -61,9 +66,12 @@ export interface ResistorSettings {
   readonly sink: Callback | undefined;
 }
 
+export const DEFAULT_DEAD_LETTER_LIMIT = 10_000;
+
 export const RESISTOR_SCHEMA: Schema<ResistorLayer> = /* @__PURE__ */ (() => ({
   name: text,
   threads: wholeNumber(1, 1_000_000),
+  batchSize: wholeNumber(1),
   buffer: group({ size: wholeNumber(1), maxWeight: number(0), weigh: callback }),
   autoFlush: orOff(group({ interval: duration })),
   limiter: group({ level: oneOf(['global', 'thread']), strategy: readStrategy }),
@@ -71,6 +79,7 @@ export const RESISTOR_SCHEMA: Schema<ResistorLayer> = /* @__PURE__ */ (() => ({
   timeout: positiveDuration,
   perRecord: boolean,
   bisect: boolean,
+  whenDown: oneOf(['wait', 'fail']),
   capacity: wholeNumber(1),
   overflow: oneOf(['reject', 'drop-oldest']),
   maxAge: positiveDuration,
@@ -79,12 +88,25 @@ export const RESISTOR_SCHEMA: Schema<ResistorLayer> = /* @__PURE__ */ (() => ({
 
 /** Checks one layer of a Resistor's options. */
 export function readResistorOptions(input: unknown, path: string): ResistorLayer {
-  return readOptions(RESISTOR_SCHEMA, isRecord(input) ? translateOlderOptions(input, path) : input, path);
+  return readOptions(RESISTOR_SCHEMA, isRecord(input) ? translateOptions(input, path) : input, path);
+}
+
+/** Leaves one name for each option of a layer, so that a layer overrides another whichever name each has used. */
+export function translateOptions(input: Record<string, unknown>, path: string): Record<string, unknown> {
+  const { batchSize, ...options } = translateOlderOptions(input, path);
+  const { buffer = {} } = options;
+  if (batchSize === undefined || !isRecord(buffer)) return options;
+  const size = RESISTOR_SCHEMA.batchSize(batchSize, pathOf(path, 'batchSize'));
+  if (buffer.size === undefined) return { ...options, buffer: { ...buffer, size } };
+  throw new OptionsError(
+    `${pathOf(path, 'batchSize')} and buffer.size both set the size of a batch: give one`,
+  );
 }
 
 /** Only the number itself makes a worker take single records: text is configuration, which cannot change a type. */
 export function kindOf(options: unknown): WorkerKind {
-  return (options as { buffer?: { size?: unknown } } | undefined)?.buffer?.size === 1 ? 'record' : 'batch';
+  const buffer = (options as { buffer?: { size?: unknown } | false } | undefined)?.buffer;
+  return buffer === false || buffer?.size === 1 ? 'record' : 'batch';
 }
 
 /** Lays the layers over the defaults, the last on top, and checks the options that depend on one another. */
@@ -119,10 +141,11 @@ export function settingsOf(
     timeout: merged.timeout ?? Infinity,
     perRecord,
     bisect,
+    whenDown: merged.whenDown ?? (merged.deadLetters ? 'fail' : undefined),
     capacity,
     dropOldest: merged.overflow === 'drop-oldest',
     maxAge: merged.maxAge ?? Infinity,
-    deadLetterLimit: deadLetters.limit ?? 10_000,
+    deadLetterLimit: deadLetters.limit ?? DEFAULT_DEAD_LETTER_LIMIT,
     sink: deadLetters.sink,
   };
 }

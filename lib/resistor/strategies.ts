@@ -9,6 +9,7 @@ import { positiveDuration, text, wholeNumber } from '../options/checks.js';
 import { duration, type Duration } from '../options/duration.js';
 import { readOptions } from '../options/schema.js';
 import { throttled } from '../policies/throttle/rate-limit.js';
+import { THROTTLE_SCHEMA, type ThrottleOptions } from '../policies/throttle/options.js';
 import { throttlePolicy } from '../policies/throttle/throttle.js';
 import { now } from '../time/clock.js';
 
@@ -47,6 +48,10 @@ export interface RateLimiterOptions {
   occurrence?: number | string | undefined;
   /** The length of that stretch. Default: 1 s. */
   interval?: Duration | undefined;
+  /** Makes the limit a bucket that holds this many calls, and refills at `occurrence` for each `interval`. */
+  burst?: ThrottleOptions['burst'];
+  /** Follows the rate-limit headers of the worker's results and failures, as `@Throttle` does. */
+  adapt?: ThrottleOptions['adapt'];
   /** Keeps the limit in the scope's `store` under this name, for every process that uses it. */
   shared?: string | undefined;
 }
@@ -57,7 +62,8 @@ export class RateLimiterStrategy implements Strategy {
   private readonly lanes = new Lanes<Policy>();
 
   constructor(options?: RateLimiterOptions) {
-    const schema = { occurrence: wholeNumber(1), interval: positiveDuration, shared: text };
+    const { burst, adapt } = THROTTLE_SCHEMA;
+    const schema = { occurrence: wholeNumber(1), interval: positiveDuration, burst, adapt, shared: text };
     const { occurrence: limit, ...rest } = readOptions(schema, options, 'RateLimiterStrategy:');
     this.throttle = { limit, ...rest };
   }
@@ -136,11 +142,11 @@ class Pause implements Limit {
 
 /** A strategy's state for each thread, or for all together. Like all state, it starts afresh with new options. */
 class Lanes<Lane> {
-  private readonly bySetup = new WeakMap<Configuration, Map<number | undefined, Lane>>();
+  private readonly byConfiguration = new WeakMap<Configuration, Map<number | undefined, Lane>>();
 
   get({ configuration }: Scope, threadId: number | undefined, create: () => Lane): Lane {
-    if (!this.bySetup.has(configuration)) this.bySetup.set(configuration, new Map());
-    const lanes = this.bySetup.get(configuration)!;
+    if (!this.byConfiguration.has(configuration)) this.byConfiguration.set(configuration, new Map());
+    const lanes = this.byConfiguration.get(configuration)!;
     if (!lanes.has(threadId)) lanes.set(threadId, create());
     return lanes.get(threadId)!;
   }

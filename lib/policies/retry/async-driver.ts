@@ -4,6 +4,7 @@ import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Scope } from '../../core/scope/scope.js';
 import { isThenable } from '../../options/callbacks.js';
 import { nextTurn, Timer } from '../../time/clock.js';
+import type { RetryHooks } from './hooks.js';
 import type { RetryDriver, RetryLoop } from './loop.js';
 
 /** Waits of zero need no timer, but an endless run of them must not starve the event loop. */
@@ -21,6 +22,7 @@ export class AsyncDriver implements RetryDriver, Unfinished {
     private readonly call: Call,
     private readonly scope: Scope,
     private readonly run: Attempt,
+    readonly hooks?: RetryHooks,
   ) {}
 
   async drive(loop: RetryLoop): Promise<unknown> {
@@ -58,13 +60,14 @@ export class AsyncDriver implements RetryDriver, Unfinished {
     return runChild(call, attempt, (inner) => this.run(inner, lastError));
   }
 
-  wait(milliseconds: number): Promise<boolean> {
+  wait(milliseconds: number, retryAfter = 0): Promise<boolean> {
     const { call, scope } = this;
     if (call.aborted) return Promise.reject(call.reason);
     if (scope.backlog.stopped) return Promise.resolve(false);
     scope.backlog.add(this);
     const length = scope.configuration.settings.skipDelays ? 0 : milliseconds;
     if (length === 0 && ++this.zeroWaits % ZERO_WAITS_PER_TURN !== 0) return Promise.resolve(true);
+    if (length > 0 && this.hooks) return this.hooks.wait(length, retryAfter).then(() => true);
 
     return new Promise((resolve) => {
       const end = (waited: boolean): void => {

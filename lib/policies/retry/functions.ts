@@ -111,7 +111,7 @@ function prepare(
     ? (inner, lastError) => runAsContext(inner, () => attempt(inner, lastError))
     : attempt;
   const retrier = new Retrier(settings, site, budgetByName(settings, site));
-  return (onLoop) => underContext(call, () => retrier.run(call, step, onLoop));
+  return (onLoop) => underContext(call, () => retrier.run(call, step, { onLoop }));
 }
 
 /** Checks the arguments of a retry function, and makes its call. */

@@ -18,6 +18,7 @@ import { runHook } from '../../options/callbacks.js';
 import { wholeNumber, type Callback } from '../../options/checks.js';
 import { now } from '../../time/clock.js';
 import type { RetryBudget } from './budget.js';
+import type { RetryHooks } from './hooks.js';
 import type { RetrySettings } from './options.js';
 import { hasReadAStream, usedUpBefore, warnOfGenerators } from './used-up-arguments.js';
 import { withLastFailure } from './with-cause.js';
@@ -34,8 +35,9 @@ export interface RetryHost {
 /** What the loop leaves to its driver. Either may give a promise. */
 export interface RetryDriver {
   attempt(attempt: number, lastError: unknown): unknown;
-  /** Gives false if the wait was cut short by a shutdown. */
-  wait(milliseconds: number): unknown;
+  /** Gives false if the wait was cut short by a shutdown. `retryAfter` is the part that the server asked for. */
+  wait(milliseconds: number, retryAfter?: number): unknown;
+  readonly hooks?: RetryHooks | undefined;
 }
 
 /** Each `yield` is an `await` under the async driver, and passes its value straight back under the sync one. */
@@ -54,6 +56,7 @@ export class RetryLoop {
   private context!: Context;
   private limit: number | undefined = undefined;
   private attemptBegan: number;
+  private hooks: RetryHooks | undefined = undefined;
   private counted = 0;
   private previousDelay: number | undefined = undefined;
   private readonly endsAt: number;
@@ -72,6 +75,7 @@ export class RetryLoop {
   }
 
   *run(driver: RetryDriver): Steps<unknown> {
+    this.hooks = driver.hooks;
     try {
       this.context = this.contextOf(undefined, undefined);
       if (this.settings.startAfter > 0) yield driver.wait(this.settings.startAfter);
@@ -85,7 +89,8 @@ export class RetryLoop {
     }
 
     this.keepLastFailure();
-    if (!this.call.aborted || hasTimedOut(this.call)) yield* this.giveUp();
+    if (this.hooks) this.hooks.gaveUp(this.context);
+    else if (!this.call.aborted || hasTimedOut(this.call)) yield* this.giveUp();
     if (this.failed) throw this.context.error;
     return this.context.result;
   }
@@ -123,7 +128,13 @@ export class RetryLoop {
 
   /** Waits for the next attempt, or gives false when there is to be none. */
   private *prepareRetry(driver: RetryDriver): Steps<boolean> {
-    if (!(yield* this.isWorthRetrying())) return false;
+    const verdict = this.hooks && !this.call.aborted && (yield this.hooks.judge(this.context, this.failed));
+    if (verdict === 'repeat') {
+      this.attempts--;
+      if (this.failed) this.errors.pop();
+      return true;
+    }
+    if (this.hooks ? verdict !== 'retry' : !(yield* this.isWorthRetrying())) return false;
     const delay = (yield* this.hasAttemptLeft()) ? this.affordableDelay() : undefined;
     if (delay !== undefined && (yield* this.announceAndWait(driver, delay))) return true;
     this.keepLastFailure();
@@ -134,12 +145,13 @@ export class RetryLoop {
   private *announceAndWait(driver: RetryDriver, delay: number): Steps<boolean> {
     const { attempt, error, result } = this.context;
     this.context.delay = this.previousDelay = delay;
-    this.host.emit('retry', this.failed ? { attempt, delay, error } : { attempt, delay, result });
+    if (this.hooks) this.hooks.retrying(attempt, delay);
+    else this.host.emit('retry', this.failed ? { attempt, delay, error } : { attempt, delay, result });
     yield this.hook('onRetry');
     // The hook took time of its own.
     if (this.passesDeadline(delay)) return false;
     warnOfGenerators(this.call, this.host.scope);
-    if ((yield driver.wait(delay)) === false) return false;
+    if ((yield driver.wait(delay, this.retryAfter)) === false) return false;
     // An attempt that timed out may have begun to read only now.
     return !hasReadAStream(this.call, this.usedUpArgs);
   }
@@ -169,19 +181,27 @@ export class RetryLoop {
 
   /** The next wait, unless Retry-After, the deadline, a shutdown or the budget rules it out. */
   private affordableDelay(): number | undefined {
-    const { settings, context, host } = this;
-    const retryAfter = retryAfterOf(this.failed ? context.error : context.result) ?? 0;
+    const { settings, context, host, retryAfter } = this;
     if (retryAfter > settings.maxRetryAfter || host.scope.backlog.stopped) return undefined;
     const backoff = waitAfter(settings, context, this.call.instance, host.path);
-    const timeLeft = Math.min(this.endsAt - now(), this.call.remaining);
+    const timeLeft = Math.min(this.timeLeft, this.call.remaining);
     // Under `skipDelays` nobody waits, and a test is better off with the exact figure.
     const spreads = retryAfter > 0 && !host.scope.configuration.settings.skipDelays;
     const delay = Math.max(backoff, spreads ? spreadAbove(retryAfter, settings, timeLeft) : retryAfter);
     return this.passesDeadline(delay) || this.budget?.spend() === false ? undefined : delay;
   }
 
+  private get retryAfter(): number {
+    return retryAfterOf(this.failed ? this.context.error : this.context.result) ?? 0;
+  }
+
+  private get timeLeft(): number {
+    return this.hooks?.timeLeft() ?? this.endsAt - now();
+  }
+
   private passesDeadline(delay: number): boolean {
-    return this.endsAt !== Infinity && now() + delay >= this.endsAt;
+    const { timeLeft } = this;
+    return timeLeft !== Infinity && delay >= timeLeft;
   }
 
   private *giveUp(): Steps<void> {
@@ -196,7 +216,7 @@ export class RetryLoop {
   }
 
   private keepLastFailure(): void {
-    if (this.failed && !this.call.aborted)
+    if (this.failed && !this.call.aborted && !this.hooks)
       this.context.error = withLastFailure(this.context.error, this.errors);
   }
 
@@ -209,7 +229,8 @@ export class RetryLoop {
 
   private contextOf(error: unknown, result: unknown): Context {
     const { attempts: attempt, previousDelay } = this;
-    return { attempt, error, result, errors: [...this.errors], args: this.call.args, previousDelay };
+    const args = this.hooks?.args() ?? this.call.args;
+    return { attempt, error, result, errors: [...this.errors], args, previousDelay };
   }
 
   private ask(predicate: Callback, subject: unknown): unknown {

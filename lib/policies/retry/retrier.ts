@@ -6,9 +6,17 @@ import { onAbort } from '../../time/abort.js';
 import { TimeLimit, withinTime } from '../timeout/time-limit.js';
 import { AsyncDriver, type Attempt } from './async-driver.js';
 import type { RetryBudget } from './budget.js';
+import type { RetryHooks } from './hooks.js';
 import { RetryLoop, type RetryHost } from './loop.js';
 import type { RetrySettings } from './options.js';
 import { usedUpBefore } from './used-up-arguments.js';
+
+/** For those who run the loop themselves. */
+export interface RunOptions {
+  /** Is given the loop, for its counts. */
+  readonly onLoop?: ((loop: RetryLoop) => void) | undefined;
+  readonly hooks?: RetryHooks;
+}
 
 /** The retry policy: sets each call's signal, deadline and timeouts up around the loop. */
 export class Retrier implements Policy {
@@ -43,10 +51,10 @@ export class Retrier implements Policy {
     );
   }
 
-  /** Runs every attempt through the loop, which `onLoop` may keep for its counts. */
-  run(outer: Call, attempt: Attempt, onLoop?: (loop: RetryLoop) => void): Promise<unknown> {
+  /** Runs every attempt through the loop. */
+  run(outer: Call, attempt: Attempt, options?: RunOptions): Promise<unknown> {
     const { signal, deadline } = this.settings;
-    if (!signal && deadline === Infinity) return this.drive(outer, attempt, onLoop);
+    if (!signal && deadline === Infinity) return this.drive(outer, attempt, options);
     if (signal?.aborted) return Promise.reject(signal.reason);
 
     const call = outer.fork();
@@ -56,7 +64,7 @@ export class Retrier implements Policy {
     const limit = new TimeLimit(call, deadline, this.host.scope);
     call.stream?.watch({ item: () => limit.stop() });
 
-    return this.drive(call, attempt, onLoop)
+    return this.drive(call, attempt, options)
       .finally(() => {
         stopListening?.();
         limit.stop();
@@ -68,12 +76,12 @@ export class Retrier implements Policy {
       });
   }
 
-  private drive(call: Call, attempt: Attempt, onLoop?: (loop: RetryLoop) => void): Promise<unknown> {
+  private drive(call: Call, attempt: Attempt, options?: RunOptions): Promise<unknown> {
     const { settings, host, budget } = this;
     budget?.countCall();
     const loop = new RetryLoop(call, settings, host, budget);
-    onLoop?.(loop);
-    return new AsyncDriver(call, host.scope, this.bounded(attempt)).drive(loop);
+    options?.onLoop?.(loop);
+    return new AsyncDriver(call, host.scope, this.bounded(attempt), options?.hooks).drive(loop);
   }
 
   /** Starts the loop for a call whose `first` attempt was made without it, and failed. */

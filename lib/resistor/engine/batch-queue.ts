@@ -1,4 +1,4 @@
-import { LinkedList, type Linked } from '../core/support/linked-list.js';
+import { LinkedList, type Linked } from '../../core/support/linked-list.js';
 import type { Entry } from './entry.js';
 import { Latch } from './latch.js';
 
@@ -25,6 +25,10 @@ export class Batch<Item> implements Linked<Batch<Item>> {
     return this.slots.length - this.dropped;
   }
 
+  get oldest(): Entry<Item> {
+    return this.slots[this.dropped]!;
+  }
+
   /** For a batch that has left the queue, and so changes no more. */
   entries(): readonly Entry<Item>[] {
     return (this.dropped === 0 ? this.slots : this.slots.slice(this.dropped)) as Entry<Item>[];
@@ -36,7 +40,7 @@ export class Batch<Item> implements Linked<Batch<Item>> {
   }
 
   dropFirst(): Entry<Item> {
-    const entry = this.slots[this.dropped]!;
+    const entry = this.oldest;
     this.slots[this.dropped++] = undefined;
     this.weight -= entry.weight ?? 0;
     return entry;
@@ -56,7 +60,14 @@ export class BatchQueue<Item> {
   /** All but the last are full. */
   private readonly batches = new LinkedList<Batch<Item>>();
 
+  /** No push waits for a batch with a lower number. */
+  private releasedBefore = 0;
+
   constructor(private readonly bounds: { size: number; maxWeight: number }) {}
+
+  get first(): Batch<Item> | undefined {
+    return this.batches.first;
+  }
 
   get last(): Batch<Item> | undefined {
     return this.batches.last;
@@ -71,6 +82,23 @@ export class BatchQueue<Item> {
   get lastFull(): Batch<Item> | undefined {
     const { last } = this.batches;
     return last?.full ? last : last?.before;
+  }
+
+  get oldestReady(): Batch<Item> | undefined {
+    const { first } = this.batches;
+    return first?.ready ? first : undefined;
+  }
+
+  get newestReady(): Batch<Item> | undefined {
+    const { last } = this.batches;
+    return last?.ready ? last : last?.before;
+  }
+
+  /** The last batch that is still here of those up to that number. */
+  lastUpTo(number: number): Batch<Item> | undefined {
+    let found: Batch<Item> | undefined;
+    for (let batch = this.first; batch && batch.number <= number; batch = batch.after) found = batch;
+    return found;
   }
 
   add(entry: Entry<Item>): void {
@@ -88,28 +116,37 @@ export class BatchQueue<Item> {
     if (this.batches.last) this.makeReady(this.batches.last);
   }
 
-  takeReady(): Batch<Item> | undefined {
-    const { first } = this.batches;
-    return first?.ready ? this.remove(first) : undefined;
+  /** Lets every push go on that waits for a batch to leave. */
+  releasePushes(): void {
+    for (let batch = this.last; batch && batch.number >= this.releasedBefore; batch = batch.before) {
+      batch.left.open();
+    }
+    this.releasedBefore = this.lastFull?.number ?? 0;
+  }
+
+  take(batch: Batch<Item>): Batch<Item> {
+    this.batches.remove(batch);
+    this.size -= batch.size;
+    if (batch.ready) this.ready--;
+    batch.left.open();
+    // The batch before a newest one that leaves as a probe may be waited for again.
+    this.releasedBefore = Math.min(this.releasedBefore, this.lastFull?.number ?? 0);
+    return batch;
   }
 
   dropOldest(): Entry<Item> {
     const first = this.batches.first!;
     const entry = first.dropFirst();
     this.size--;
-    if (first.size === 0) this.remove(first).ended.open();
+    if (first.size === 0) this.take(first).ended.open();
     return entry;
   }
 
   takeAll(): Entry<Item>[] {
-    return this.all().flatMap((batch) => {
-      this.remove(batch).ended.open();
+    return this.batches.toArray().flatMap((batch) => {
+      this.take(batch).ended.open();
       return batch.entries();
     });
-  }
-
-  all(): Batch<Item>[] {
-    return this.batches.toArray();
   }
 
   private seal(batch: Batch<Item>): void {
@@ -122,13 +159,5 @@ export class BatchQueue<Item> {
     batch.ready = true;
     this.ready++;
     this.everReady++;
-  }
-
-  private remove(batch: Batch<Item>): Batch<Item> {
-    this.batches.remove(batch);
-    this.size -= batch.size;
-    if (batch.ready) this.ready--;
-    batch.left.open();
-    return batch;
   }
 }

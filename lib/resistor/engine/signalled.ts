@@ -1,4 +1,4 @@
-import type { Call } from '../core/call/call.js';
+import type { Call } from '../../core/call/call.js';
 
 /**
  * Has a call's `signal`, which is made on first read, as its own property, so that it survives a spread.

@@ -1,6 +1,6 @@
-import { detached } from '../core/support/async-context.js';
-import type { Callback } from '../options/checks.js';
-import type { DeadLetter } from './dead-letters.js';
+import { detached } from '../../core/support/async-context.js';
+import type { Callback } from '../../options/checks.js';
+import type { DeadLetter } from '../dead-letters.js';
 
 /** How many letters may pile up behind a call of the sink that has not ended. */
 const MOST_WAITING = 1_000_000;

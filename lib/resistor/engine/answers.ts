@@ -1,6 +1,6 @@
-import { OptionsError } from '../errors.js';
-import { show } from '../options/invalid.js';
-import type { ResistorSettings } from './settings.js';
+import { OptionsError } from '../../errors.js';
+import { show } from '../../options/invalid.js';
+import type { ResistorSettings } from '../settings.js';
 
 /** Stands in a list of results for a record that failed. */
 export class Failed {

@@ -1,6 +1,8 @@
 /** Hands out the ids of threads, so that no two in use are the same. */
 export class ThreadIds {
-  private readonly freed: number[] = [];
+  private freed: number[] = [];
+  /** Freed ids in reverse, for `rotate`: `shift` takes linear time on a long array. */
+  private rested: number[] = [];
   private fresh = 0;
 
   /** With `rotate` the thread that has rested longest goes first, since a limit for each thread holds it least. */
@@ -10,16 +12,14 @@ export class ThreadIds {
   ) {}
 
   get inUse(): number {
-    return this.fresh - this.freed.length;
-  }
-
-  get hasFree(): boolean {
-    return this.inUse < this.count;
+    return this.fresh - this.freed.length - this.rested.length;
   }
 
   take(): number {
     if (!this.rotate) return this.freed.pop() ?? this.fresh++;
-    return this.fresh < this.count ? this.fresh++ : this.freed.shift()!;
+    if (this.fresh < this.count) return this.fresh++;
+    if (this.rested.length === 0) [this.rested, this.freed] = [this.freed.reverse(), this.rested];
+    return this.rested.pop() ?? this.fresh++;
   }
 
   free(id: number): void {

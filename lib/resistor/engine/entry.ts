@@ -1,5 +1,13 @@
-import type { RetryVerdict } from '../core/call/no-retry.js';
-import { rejectThrough } from '../core/support/rejection.js';
+import type { RetryVerdict } from '../../core/call/no-retry.js';
+import { rejectThrough } from '../../core/support/rejection.js';
+
+/** What works a batch that has left the queue. */
+export interface BatchJob<Item> {
+  /** The first record that has not ended. */
+  readonly firstOpen: Entry<Item> | undefined;
+  /** If no record is left, ends every wait and fires the worker's signal. */
+  abortIfEmpty(reason: unknown): void;
+}
 
 /** One accepted record, and what has happened to it so far. The fields that few records need take no room until set. */
 export interface Entry<Item = unknown> {
@@ -24,6 +32,12 @@ export interface Entry<Item = unknown> {
   verdict?: RetryVerdict | undefined;
   /** Whether a worker was cut off while it had the record, and so may have done the work. */
   uncertain?: boolean;
+  /** Set if its latest failure was `'unavailable'`: the number of worker calls that had started by then. */
+  unavailableAfter?: number | undefined;
+  /** Whether its batch has given up its thread in an outage. */
+  parked?: boolean;
+  /** Known only for the items of a `@Batched` method, whose callers can leave. */
+  job?: BatchJob<Item>;
 }
 
 /** Not a class: V8 learns when the objects of a literal live long, as in a long queue, and then stops copying them. */
