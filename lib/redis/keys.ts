@@ -13,7 +13,8 @@ export function stemOf(prefix: string, kind: string, { name, key }: StateId): st
   return `${prefix}:${FORMAT}:${kind}:{${escape(name)}${part}}`;
 }
 
-function escape(text: string): string {
+/** Text that has no meaning in a key. */
+export function escape(text: string): string {
   return text.replace(UNSAFE, (character) => {
     const code = character.charCodeAt(0).toString(16).toUpperCase();
     return code.length <= 2 ? `%${code.padStart(2, '0')}` : `%u${code.padStart(4, '0')}`;

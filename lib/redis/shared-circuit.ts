@@ -1,32 +1,35 @@
-import { CircuitOpenError, type Call } from '../index.js';
+import { CircuitOpenError, type Call, type CircuitState, type Snapshot } from '../index.js';
 import {
   Circuit,
+  detached,
   ignore,
+  now,
+  Timer,
   type Breaker,
   type CircuitRules,
-  type StateId,
   type Pass,
+  type StateId,
   type Tally,
   type Verdict,
 } from '../internal.js';
-import type { Connection } from './connection.js';
-import { CIRCUIT, NONE, STATES } from './scripts/circuit.js';
-import { LONGEST_LIFE } from './scripts/script.js';
-
-type Order = 'open' | 'reset';
+import { RECHECK, type Connection } from './connection.js';
+import { CIRCUIT, circuitArguments, NONE, STATES, type Step } from './scripts/circuit.js';
 
 /**
- * One key of a circuit that is kept in Redis. The circuit in memory follows each answer, so that it gives `state` and
- * the events, and in an outage carries on from where the fleet was.
+ * One key of a circuit that is kept in Redis. A circuit in memory follows each answer, so that it gives `state` and
+ * the events, refuses the calls that queue below it, and in an outage carries on from where the fleet was.
  */
-export class SharedCircuit extends Circuit implements Breaker {
+export class SharedCircuit implements Breaker {
+  private readonly local: Circuit;
   /** A `forceOpen()` or `reset()` that Redis has not confirmed. Until it has, its answers are out of date. */
-  private order: { step: Order } | undefined = undefined;
+  private order: { step: Step } | undefined = undefined;
+  private askedAt = -Infinity;
+  private nextLook: Timer | undefined = undefined;
 
   private readonly fleet: Tally = {
     // A verdict that Redis misses is lost, as if the call had not been made.
     settle: (ticket: number, verdict: Verdict) => void this.step(verdict, ticket).catch(ignore),
-    makeRoomAfter: (error) => this.makeRoomAfter(error),
+    makeRoomAfter: (error) => this.local.makeRoomAfter(error),
   };
 
   constructor(
@@ -35,35 +38,67 @@ export class SharedCircuit extends Circuit implements Breaker {
     private readonly connection: Connection,
     private readonly stem: string,
   ) {
-    super(rules, id);
+    this.local = new Circuit(rules, id);
+    this.local.onQueued = () => this.lookLater();
   }
 
   async admit(call: Call): Promise<Pass> {
+    const { connection, local } = this;
     let ticket: number | undefined;
     try {
       ticket = await this.step('acquire');
     } catch (error) {
-      if (this.connection.whenDown === 'local') return this.pass(call, this, this.acquire());
-      throw this.connection.refuse(this.id, call.name, CircuitOpenError, error);
+      if (connection.whenDown === 'local') return this.pass(call, local, local.acquire());
+      throw connection.refuse(local.id, call.name, CircuitOpenError, error);
     }
     return this.pass(call, this.fleet, ticket);
   }
 
-  override forceOpen(): void {
-    this.order = { step: 'open' };
-    this.sendOrder();
-    super.forceOpen();
+  update(rules: CircuitRules): void {
+    const { openFor, maxOpenFor } = this.local.rules;
+    this.local.update(rules);
+    if (rules.openFor !== openFor || rules.maxOpenFor !== maxOpenFor) this.step('retime').catch(ignore);
   }
 
-  override reset(): void {
+  forceOpen(): void {
+    this.order = { step: 'open' };
+    this.sendOrder();
+    this.local.forceOpen();
+  }
+
+  reset(): void {
     this.order = { step: 'reset' };
     this.sendOrder();
-    super.reset();
+    this.local.reset();
+  }
+
+  state(): CircuitState {
+    return this.local.state();
+  }
+
+  isIdle(): boolean {
+    return this.local.queued === 0 && this.local.isIdle();
+  }
+
+  report(snapshot: Snapshot): void {
+    this.local.report(snapshot);
   }
 
   private pass(call: Call, tally: Tally, ticket: number | undefined): Pass {
-    if (ticket === undefined) throw this.refuse(call);
+    if (ticket === undefined) throw this.local.refuse(call);
+    this.local.guard(call);
     return { tally, ticket };
+  }
+
+  /** While calls queue below the circuit, this process must hear when another one opens it. */
+  private lookLater(): void {
+    const look = (): void => {
+      this.nextLook = undefined;
+      if (this.local.queued === 0) return;
+      if (now() - this.askedAt >= RECHECK / 2) this.step('look').catch(ignore);
+      this.lookLater();
+    };
+    this.nextLook ??= detached(() => new Timer(RECHECK, look, false));
   }
 
   private readonly sendOrder = (): void => {
@@ -78,14 +113,20 @@ export class SharedCircuit extends Circuit implements Breaker {
   };
 
   /** Gives the ticket, if the step got one. */
-  private async step(step: 'acquire' | Verdict | Order, ticket = NONE): Promise<number | undefined> {
-    const { failureRate, window, minimumCalls, consecutiveFailures, openFor } = this.rules;
-    const probes = this.rules.probes + (step === 'acquire' ? this.extraProbes : 0);
-    const period = openFor === Infinity ? openFor : Math.min(Math.ceil(openFor), LONGEST_LIFE);
-    const rules = [failureRate, window, minimumCalls, consecutiveFailures, period, probes];
-    const args = [step, ticket, ...rules.map((rule) => (rule === Infinity ? 0 : rule))];
+  private async step(step: Step, ticket = NONE): Promise<number | undefined> {
+    const { rules, extraProbes } = this.local;
+    const probes = rules.probes + (step === 'acquire' ? extraProbes : 0);
+    const args = circuitArguments(step, ticket, { ...rules, probes });
+    this.askedAt = now();
     const [state, remaining, granted] = await this.connection.run(CIRCUIT, this.stem, args);
     if (!this.order) this.follow(STATES[state!]!, remaining === NONE ? Infinity : remaining!);
     return granted === NONE ? undefined : granted;
+  }
+
+  private follow(state: CircuitState, remaining: number): void {
+    const { local } = this;
+    // The circuit has been open since this process last heard, so the calls that queue below it are no probes.
+    if (state === 'half-open' && local.queued > 0 && local.state() === 'closed') local.follow('open', 0);
+    local.follow(state, remaining);
   }
 }

@@ -45,8 +45,11 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): St
   const store: PolicyStore = {
     whenDown,
     throttle(rules, path) {
-      boundedDuration(rules.interval, `${path}.interval of a shared throttle`);
-      return (id) => new SharedThrottle(rules, id, connection, register('throttle', id));
+      for (const { name, interval } of rules.limits) {
+        boundedDuration(interval, `${path}${name && `.limits.${name}`}.interval of a shared throttle`);
+      }
+      return (id, local, queue) =>
+        new SharedThrottle(rules, local, queue, { id, connection, stem: register('throttle', id), lease });
     },
     bulkhead: (id, local, queue) =>
       new SharedSlots(id, local, queue, connection, register('bulkhead', id), lease),

@@ -127,6 +127,7 @@ describeWithRedis('an outage of Redis', () => {
       const { call } = guarded(CircuitBreaker({ shared }), Throttle({ limit: 9, shared }));
       await call();
       await eventually(() => admin.exists('resistor-kit:v1:circuit:{api}:state'));
+      await client.ping();
       await server.stop();
       await eventually(() => ('status' in client ? client.status !== 'ready' : !client.isReady));
       const during = outcome(call());

@@ -14,17 +14,22 @@ local function leave(member)
 end
 
 -- The room that is kept for those ahead: all that the first needs, and one for each of the others.
-local function reserved()
+-- A place is '<expiry> <weight>', with a further weight for each further limit. 'limit' counts those from 1.
+local function reserved(limit)
   while true do
     local first = redis.call('ZRANGE', line, 0, 0)[1]
-    if not first or first == process then return 0 end
-    local expiry, weight = pair(redis.call('HGET', places, first) or '0 0')
-    if expiry > now then return weight - 1 + (redis.call('ZRANK', line, process) or redis.call('ZCARD', line)) end
+    if not first or first == process then return 0, 0 end
+    local place = {}
+    for field in string.gmatch(redis.call('HGET', places, first) or '0', '%S+') do place[#place + 1] = tonumber(field) end
+    if place[1] > now then
+      local ahead = redis.call('ZRANK', line, process) or redis.call('ZCARD', line)
+      return (place[1 + (limit or 1)] or 1) - 1 + ahead, ahead
+    end
     leave(first)
   end
 end
 
--- The script's answer. 'denied' is the weight of the first call that got no room, if there is one.
+-- The script's answer. 'denied' is the weight, or the weights, of the first call that got no room, if there is one.
 local function answer(granted, denied, wait)
   if denied and granted == 0 and overdue then
     local life = math.min(math.ceil(wait), ${LONGEST_SILENCE}) + ${LONGEST_SILENCE}

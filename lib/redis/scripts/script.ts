@@ -5,7 +5,8 @@ export const LONGEST_LIFE = 31_536_000_000;
 
 const PRELUDE = `
 local clock = redis.call('TIME')
-local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+local time = clock[1] * 1000 + clock[2] / 1000
+local now = math.floor(time)
 
 -- Never shortens a key's life, which a process with other options may count on.
 local function keep(key, life)
@@ -18,7 +19,7 @@ local function pair(text)
 end
 `;
 
-/** A Lua script that answers with a list of whole numbers. It has `now`, Redis's time in milliseconds. */
+/** A Lua script that answers with a list of numbers. It has Redis's clock in milliseconds: `time`, and `now` in whole ones. */
 export class Script {
   readonly source: string;
   readonly sha: string;
@@ -30,6 +31,11 @@ export class Script {
   ) {
     this.source = PRELUDE + body;
     this.sha = createHash('sha1').update(this.source).digest('hex');
+  }
+
+  /** The same script, for a use that has further keys. */
+  withKeys(further: readonly string[]): Script {
+    return Object.assign(Object.create(this) as Script, { keys: [...this.keys, ...further] });
   }
 }
 

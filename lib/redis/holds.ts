@@ -1,0 +1,85 @@
+import { detached, now, Timer, type Charge, type LimitRules } from '../internal.js';
+import type { Start } from './rate-reports.js';
+import type { ThrottleRequest } from './scripts/throttle.js';
+
+/** A lease outlives two renewals that come late or not at all. */
+const RENEWALS_PER_LEASE = 3;
+
+/** A call that Redis has given room, and that waits in a queue further in. */
+export interface HeldCall {
+  readonly charge: Charge;
+  /** There is none for a call that was let through during an outage. */
+  readonly start: Start | undefined;
+  readonly since: number;
+}
+
+export interface HoldsListener {
+  /** From now on the call is among the holds that Redis is told of, so its start must be taken back. */
+  onStated(call: HeldCall): void;
+  /** It is time to tell Redis of the holds. */
+  onDue(): void;
+}
+
+/**
+ * The room that this process keeps for calls which have not started yet. Most wait only for a round trip, as under a
+ * shared bulkhead. So Redis is told only of those that outlast a short grace, and the others cost it nothing.
+ */
+export class Holds {
+  private readonly fresh = new Set<HeldCall>();
+  private readonly statedWeights = new Map<string, number>();
+  private statedCalls = 0;
+  private graceTimer: Timer | undefined = undefined;
+  private renewal: Timer | undefined = undefined;
+
+  constructor(
+    private readonly lease: number,
+    private readonly listener: HoldsListener,
+  ) {}
+
+  add(call: HeldCall, grace: number): void {
+    this.fresh.add(call);
+    this.graceTimer ??= detached(() => new Timer(grace, () => this.stateFresh(), false));
+  }
+
+  /** Gives whether Redis has been told of the hold. One that is past its grace counts as told. */
+  remove(call: HeldCall, grace: number): boolean {
+    if (this.fresh.has(call) && now() - call.since > grace) this.stateFresh();
+    if (this.fresh.delete(call)) return false;
+    this.count(call, -1);
+    if (this.statedCalls > 0) return true;
+    this.statedWeights.clear();
+    this.renewal?.cancel();
+    this.renewal = undefined;
+    return true;
+  }
+
+  stated(limits: readonly LimitRules[]): ThrottleRequest['held'] {
+    const weights = limits.map(({ name }) => Math.max(0, this.statedWeights.get(name) ?? 0));
+    return { calls: this.statedCalls, weights, lease: this.lease };
+  }
+
+  private stateFresh(): void {
+    this.graceTimer?.cancel();
+    this.graceTimer = undefined;
+    if (this.fresh.size === 0) return;
+    for (const call of this.fresh) {
+      this.count(call, 1);
+      this.listener.onStated(call);
+    }
+    this.fresh.clear();
+    this.renew();
+  }
+
+  private renew(): void {
+    this.listener.onDue();
+    this.renewal?.cancel();
+    this.renewal = detached(() => new Timer(this.lease / RENEWALS_PER_LEASE, () => this.renew(), false));
+  }
+
+  private count({ charge: { names, weights } }: HeldCall, sign: 1 | -1): void {
+    this.statedCalls += sign;
+    names.forEach((name, index) => {
+      this.statedWeights.set(name, (this.statedWeights.get(name) ?? 0) + sign * weights[index]!);
+    });
+  }
+}

@@ -1,0 +1,82 @@
+/**
+ * Lua for `ServerQuota` of lib/policies/throttle/server-quota.ts, which explains the rules. A test holds the two to the
+ * same answers.
+ */
+export const SERVER_QUOTA = `
+local Quota = {}
+Quota.__index = Quota
+
+local RESERVE_CALLS, RESERVE_SHARE, PROBING_RESERVE_SHARE = 20, 0.1, 0.5
+local LONGEST_PROBE_GAP, SHORTEST_RECHECK = 60000, 50
+
+function Quota.from(saved)
+  return setmetatable(saved or {
+    remaining = INF, countedAt = 0, limit = INF, mostSeen = 0, refill = 0, resetAt = -INF, askedAt = -INF,
+    heardAt = -INF, probeGap = 0,
+  }, Quota)
+end
+
+function Quota:knowsWhenMoreComes() return self.refill > 0 or self.resetAt > self.heardAt end
+
+function Quota:limitIn(interval) return self.refill > 0 and self.refill * interval or self.limit end
+
+function Quota:level() return math.min(self.limit, self.remaining + self.refill * (time - self.countedAt)) end
+
+function Quota:reserveFor(weight)
+  local size = self.limit == INF and self.mostSeen or self.limit
+  local share = self:knowsWhenMoreComes() and RESERVE_SHARE or PROBING_RESERVE_SHARE
+  return math.min(RESERVE_CALLS * weight, math.floor(share * size))
+end
+
+function Quota:waitFor(weight, inFlight)
+  if self.remaining == INF or weight == 0 then return 0 end
+  local level = self:level() - inFlight
+  local needed = math.min(weight + self:reserveFor(weight), self.limit)
+  if level + ROUNDING >= needed then return 0 end
+
+  local untilAnswer = inFlight > 0 and math.max(SHORTEST_RECHECK, self.heardAt - self.askedAt) or 0
+  if self.refill > 0 then
+    return math.max((needed - level) / self.refill, needed + inFlight > self.limit and untilAnswer or 0)
+  end
+  if not self:knowsWhenMoreComes() then return math.max(untilAnswer, self.heardAt + self.probeGap - time) end
+  return math.max(untilAnswer, level >= weight and 0 or self.resetAt - time)
+end
+
+function Quota:setProbeGap(weight, refused, spacing)
+  local callsLacking = (self:reserveFor(weight) - self.remaining) / weight
+  local doubled = math.max(2 * self.probeGap, spacing, 1)
+  self.probeGap = math.min(refused and doubled or math.min(doubled, spacing * 2 ^ callsLacking), LONGEST_PROBE_GAP)
+end
+
+function Quota:hear(stated, call, spacing)
+  local weight, startedAt, inFlight = call.weight, call.startedAt, call.inFlight
+  local limit = stated.limit and stated.limit > 0 and stated.limit >= stated.remaining and stated.limit or INF
+  local resetMs = stated.steady and limit == INF and 0 or stated.resetMs or 0
+  local used = stated.steady and resetMs > 0 and limit - stated.remaining or 0
+  local latency = time - startedAt
+  local remaining = stated.remaining + (used > 0 and math.min(inFlight, used * latency / (resetMs + latency)) or 0)
+
+  local newerThan = stated.steady and self.askedAt or self.heardAt
+  local isNewer = startedAt > newerThan or (startedAt == newerThan and inFlight == 0)
+  local isLower = remaining < self:level()
+  if not isNewer and not isLower then return end
+
+  local isSameWindow = not stated.steady and isLower and self.resetAt > time and time + resetMs - self.resetAt < 1000
+  self.resetAt = math.min(time + resetMs, isSameWindow and self.resetAt or INF)
+  if used > 0 then self.refill = used / resetMs elseif not stated.steady or limit == INF then self.refill = 0 end
+  self.remaining, self.limit = remaining, limit
+  self.mostSeen = math.max(self.mostSeen, stated.remaining)
+  self.askedAt = math.max(self.askedAt, startedAt)
+  self.countedAt, self.heardAt = time, time
+  if isNewer and weight > 0 then self:setProbeGap(weight, call.outcome == 'rate-limited', spacing) end
+end
+
+function Quota:miss(call)
+  if self.remaining == INF or call.outcome == 'rate-limited' then return end
+  if call.outcome == 'accepted' and call.startedAt >= self.resetAt then
+    self.remaining, self.limit, self.refill = INF, INF, 0
+    return
+  end
+  self.remaining, self.countedAt = math.max(0, self:level() - call.weight), time
+end
+`;
