@@ -2,7 +2,7 @@ import type { Job } from 'bullmq';
 import { delay } from '../index.js';
 import { detached, Timer, type Engine } from '../internal.js';
 import type { RedisDeadLetters } from './dead-letters.js';
-import { deliver, type Outcome } from './delivery.js';
+import { deliver, type Load, type Outcome } from './delivery.js';
 import { jobOf, readJobId, type Payload } from './format.js';
 import { Leases, type Taker } from './leases.js';
 import type { Link } from './link.js';
@@ -14,7 +14,7 @@ interface Holding {
   readonly outcome: Promise<Outcome>;
 }
 
-/** How often a consumer whose options do not fit the scope looks whether they do now. */
+/** How often a consumer looks again for a store or a named policy that its options need and that is missing. */
 const RECHECK = 1000;
 
 const UNTOUCHED: Outcome = { dead: [], left: 'all', unreadable: undefined };
@@ -23,6 +23,7 @@ const UNTOUCHED: Outcome = { dead: [], left: 'all', unreadable: undefined };
 export class Consumer implements Taker {
   private readonly leases: Leases;
   private readonly holdings = new Map<string, Holding>();
+  private readonly load: Load = { weight: 0 };
   private recheck: Timer | undefined = undefined;
   private isBooting = false;
   private isStarted = false;
@@ -37,12 +38,12 @@ export class Consumer implements Taker {
     this.leases = new Leases(this, link, settings);
   }
 
-  /** Begins to take jobs, as soon as the application has booted and the options fit the scope. */
+  /** Begins to take jobs, as soon as the application has booted and any store or policy that it needs is there. */
   start(): void {
     if (!this.isBooting) this.startNow();
   }
 
-  /** Records may be waiting from the last run, and the worker's database is not connected yet. */
+  /** Holds the consumer back until `booted`: records may be waiting already, before the worker's database is connected. */
   startAfter(booted: Promise<void>): void {
     this.isBooting = true;
     void booted.then(() => {
@@ -51,7 +52,7 @@ export class Consumer implements Taker {
     });
   }
 
-  /** Even during a boot, for a caller who waits for the records: the boot may be waiting for that caller. */
+  /** Starts even during a boot. It is for `drain` and `flush`, since the boot itself may be waiting for them. */
   startNow(): void {
     if (this.isStarted || this.engine.isClosed || !this.isPrepared()) return;
     this.isStarted = true;
@@ -60,7 +61,7 @@ export class Consumer implements Taker {
 
   /** Call it whenever the engine may have use for more records. */
   fetch(): void {
-    if (this.wanted() > 0) detached(() => this.leases.fetch());
+    if (this.recordsWanted() > 0) detached(() => this.leases.fetch());
   }
 
   pause(): void {
@@ -85,12 +86,21 @@ export class Consumer implements Taker {
     await leases.close();
   }
 
-  wanted(): number {
+  recordsWanted(): number {
     const { threads, size } = this.settings.local;
     const { open, isDown, needsBatchToProbe } = this.engine;
-    const room = this.isTaking ? threads * size - open : 0;
-    // In an outage the backlog stays in Redis, but for a job to probe with.
+    const room = this.isTaking && this.jobsWanted() > 0 ? threads * size - open : 0;
+    // In an outage the backlog stays in Redis. A consumer that has room takes a job only to probe with it.
     return isDown ? Math.min(room, needsBatchToProbe ? 1 : 0) : room;
+  }
+
+  /** A job's id does not tell its weight, so each one is expected to weigh the full `maxWeight`. */
+  jobsWanted(): number {
+    const { threads, maxWeight } = this.settings.local;
+    // Fractions that are added and subtracted again can leave a remainder.
+    if (this.engine.open === 0) this.load.weight = 0;
+    if (maxWeight === Infinity) return Infinity;
+    return this.load.weight > 0 ? Math.ceil(threads - this.load.weight / maxWeight) : threads;
   }
 
   async take(job: Job): Promise<void> {
@@ -110,19 +120,19 @@ export class Consumer implements Taker {
 
   private get isTaking(): boolean {
     const { isClosed, isPaused, scope } = this.engine;
-    // An application that shuts down waits for the engine to empty, which it never would.
+    // A shutdown waits for the engine to empty, which would never happen if it went on taking jobs.
     return this.isStarted && !isClosed && !isPaused && !scope.backlog.shuttingDown;
   }
 
   private begin(job: Job): Promise<Outcome> {
     const canWork = this.isTaking && this.isPrepared();
-    return canWork ? deliver(job, this.engine, this.settings) : Promise.resolve(UNTOUCHED);
+    return canWork ? deliver(job, this.engine, this.settings, this.load) : Promise.resolve(UNTOUCHED);
   }
 
-  /** Stores what must outlive the job before the job goes. */
+  /** Stores the job's dead letters and unworked records first, and only then removes it. */
   private async settle(job: Job, { dead, left, unreadable }: Outcome): Promise<void> {
     const { lease } = this.settings;
-    if (dead.length > 0) await this.deadLetters.bury(dead);
+    if (dead.length > 0) await this.deadLetters.add(dead);
     if (!left) return this.complete(job);
     if (unreadable) this.link.logOnce('cannot read a job, which stays in Redis', unreadable.error);
 

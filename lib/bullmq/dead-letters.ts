@@ -16,13 +16,18 @@ export interface DurableDeadLetters<Item = unknown> {
    * `message`, `stack` and `code` of the failure, cut to 2,048 bytes in all.
    */
   list(page?: {
+    /** The most letters to give. Default: all. */
     limit?: number | string | undefined;
+    /** How many of the oldest to skip. Default: 0. */
     offset?: number | string | undefined;
   }): Promise<DeadLetter<Item>[]>;
   /** Pushes records again, all or those that `filter` picks, and gives their number. It holds one page at a time. */
   replay(filter?: (letter: DeadLetter<Item>) => unknown): Promise<number>;
   /** Removes them all, or the `limit` oldest, and gives them. */
-  clear(page?: { limit?: number | string | undefined }): Promise<DeadLetter<Item>[]>;
+  clear(page?: {
+    /** The most letters to remove. Default: all. */
+    limit?: number | string | undefined;
+  }): Promise<DeadLetter<Item>[]>;
 }
 
 /** A dead letter that this process could read. */
@@ -86,7 +91,7 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
   }
 
   /** Waits for Redis however long it takes: the records' job is held meanwhile. */
-  async bury(entries: readonly LeasedEntry[]): Promise<void> {
+  async add(entries: readonly LeasedEntry[]): Promise<void> {
     const { events, scope } = this.engine;
     await this.store.add(entries.map(({ letter, stored }) => storedLetterOf(letter!, stored)));
     const { reason, error } = entries[0]!.letter!;

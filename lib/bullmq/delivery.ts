@@ -13,11 +13,17 @@ export interface Outcome {
   readonly unreadable: { readonly error: unknown } | undefined;
 }
 
+/** The weight of a consumer's records that have not ended. */
+export interface Load {
+  weight: number;
+}
+
 /** Hands the records of one job to the engine, and resolves when each has ended in this process. */
 export async function deliver(
   job: Job,
   engine: Engine<unknown>,
   settings: DurableSettings,
+  load: Load,
 ): Promise<Outcome> {
   let payload: Payload;
   try {
@@ -29,10 +35,14 @@ export async function deliver(
   const entries: LeasedEntry[] = [];
   const undecoded: unknown[] = [];
   let unreadable: Outcome['unreadable'];
-  const uncertain = payload.uncertain === true || job.stalledCounter > 0;
+  const lostLeases = job.stalledCounter;
+  const uncertain = payload.uncertain === true || lostLeases > 0;
   await new Promise<void>((resolve) => {
     let ended = 0;
-    const onEnd = (): void => void (++ended === entries.length && resolve());
+    const onEnd = (entry: LeasedEntry): void => {
+      if (entry.isWeighed) load.weight -= entry.weight!;
+      if (++ended === entries.length) resolve();
+    };
     for (const stored of payload.records) {
       try {
         entries.push(leasedEntryOf(decode(stored, settings.codec), stored, uncertain, onEnd));
@@ -42,8 +52,8 @@ export async function deliver(
       }
     }
     if (entries.length === 0) resolve();
-    else if (job.stalledCounter <= settings.maxLostLeases) accept(engine, entries, Date.now() - payload.at);
-    else engine.turnAway(entries, lostTooOften(engine.name, job.stalledCounter), 'failed');
+    else if (lostLeases <= settings.maxLostLeases) accept(engine, entries, Date.now() - payload.at, load);
+    else engine.turnAway(entries, lostTooOften(engine.name, lostLeases), 'failed');
   });
 
   const unworked = entries.filter((entry) => !entry.succeeded && !entry.letter);
@@ -57,7 +67,7 @@ export async function deliver(
 }
 
 /** The records were pushed `age` milliseconds ago. One that is too heavy dies alone. */
-function accept(engine: Engine<unknown>, entries: readonly LeasedEntry[], age: number): void {
+function accept(engine: Engine<unknown>, entries: readonly LeasedEntry[], age: number, load: Load): void {
   const acceptedAt = now() - age;
   for (const entry of entries) {
     entry.acceptedAt = acceptedAt;
@@ -68,6 +78,9 @@ function accept(engine: Engine<unknown>, entries: readonly LeasedEntry[], age: n
     } catch (error) {
       engine.turnAway([entry], error, 'failed');
     }
+    if (entry.ended || !entry.weight) continue;
+    entry.isWeighed = true;
+    load.weight += entry.weight;
   }
 }
 

@@ -15,14 +15,14 @@ import { RedisDeadLetters, type DurableDeadLetters } from './dead-letters.js';
 import { keepLetter } from './leased-entry.js';
 import { Link } from './link.js';
 import type { DurableResistorOptions, ProducerOptions } from './options.js';
-import { outlastingTheStore } from './outlast.js';
+import { waitingForStore } from './wait-for-store.js';
 import { Producer } from './producer.js';
 import { Progress } from './progress.js';
 import { readSettings } from './settings.js';
 
 /**
  * A Resistor whose records are kept in Redis, through BullMQ, until a worker in any process has done them.
- * Delivery is at least once, so the worker must be idempotent. Events tell of this process alone.
+ * Delivery is at least once, so the worker must be idempotent. Its events are those of this process alone.
  */
 export class DurableResistor<Item = unknown> implements Listenable<ResistorEvents<Item>> {
   private readonly engine: Engine<unknown>;
@@ -56,7 +56,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     const { local } = settings;
     // A close does not wait for the store to return: the records go back.
     const strategy =
-      local.strategy && outlastingTheStore(local.strategy, () => engine.isClosed && engine.clear());
+      local.strategy && waitingForStore(local.strategy, () => engine.isClosed && engine.clear());
     // With no worker the engine gets no record, and serves for the name, the scope and the events.
     const engine: Engine<unknown> = new Engine({
       name,
@@ -148,7 +148,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     const schema = { timeout: option.duration };
     const { timeout = Infinity } = readOptions(schema, options, `${this.engine.name}: close`);
     this.closing ??= this.shutDown(timeout);
-    // A later call may have less patience than the first.
+    // A later call may have a shorter timeout than the first.
     await Promise.all([this.engine.close(timeout), this.closing]);
   }
 
@@ -188,7 +188,7 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
     return this.engine.events as Listenable<ResistorEvents<Item>>;
   }
 
-  /** Throws if the options do not fit the scope. If they did not before, the consumer starts now. */
+  /** Throws if the options need a store or a named policy that is missing. Once it is there, the consumer starts. */
   private prepare(): void {
     this.engine.prepare();
     this.consumer?.start();

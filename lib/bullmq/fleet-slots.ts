@@ -6,7 +6,7 @@ import { bulkheadPolicy, buildPolicy, type Scope } from '../internal.js';
  * and a job may be a hundredth of a batch or a hundred batches.
  */
 export class FleetSlots implements Strategy {
-  private readonly bySetup = new WeakMap<Scope['configuration'], Policy>();
+  private readonly byConfiguration = new WeakMap<Scope['configuration'], Policy>();
 
   constructor(
     private readonly concurrency: number,
@@ -27,17 +27,17 @@ export class FleetSlots implements Strategy {
   }
 
   private slotsIn(scope: Scope, name: string): Policy {
-    const { concurrency, shared, bySetup } = this;
+    const { concurrency, shared, byConfiguration } = this;
     const { configuration } = scope;
     if (!(configuration.settings as { store?: unknown }).store) {
       throw new OptionsError(
         `${name}: concurrency needs a store: give store: redisStore(client) to configure or RetryModule`,
       );
     }
-    if (!bySetup.has(configuration)) {
+    if (!byConfiguration.has(configuration)) {
       const definition = { ...bulkheadPolicy, inherit: () => ({}) };
-      bySetup.set(configuration, buildPolicy({ scope, name }, definition, { concurrency, shared }));
+      byConfiguration.set(configuration, buildPolicy({ scope, name }, definition, { concurrency, shared }));
     }
-    return bySetup.get(configuration)!;
+    return byConfiguration.get(configuration)!;
   }
 }

@@ -5,6 +5,8 @@ import { entryOf, type Entry } from '../internal.js';
 export interface LeasedEntry extends Entry {
   /** The record as Redis has it. */
   readonly stored: unknown;
+  /** Whether its weight is part of what the consumer holds. */
+  isWeighed?: true;
   succeeded?: true;
   letter?: DeadLetter;
 }
@@ -14,13 +16,14 @@ export function leasedEntryOf(
   record: unknown,
   stored: unknown,
   uncertain: boolean,
-  onEnd: () => void,
+  onEnd: (entry: LeasedEntry) => void,
 ): LeasedEntry {
   const succeed = (): void => {
     entry.succeeded = true;
-    onEnd();
+    onEnd(entry);
   };
-  const entry: LeasedEntry = Object.assign(entryOf(record, succeed, onEnd), { stored, uncertain });
+  const fail = (): void => onEnd(entry);
+  const entry: LeasedEntry = Object.assign(entryOf(record, succeed, fail), { stored, uncertain });
   return entry;
 }
 

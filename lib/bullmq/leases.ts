@@ -11,10 +11,12 @@ import { clientsOf } from './transport.js';
 const MOST_AT_ONCE = 32;
 const PAUSE_AFTER_FAILURE = 1000;
 
-/** Who the jobs are for. */
+/** The consumer that the jobs are fetched for. */
 export interface Taker {
   /** How many more records it has use for. */
-  wanted(): number;
+  recordsWanted(): number;
+  /** The most jobs to ask for at once. */
+  jobsWanted(): number;
   /** Resolves when it has told Redis what became of the job, and never rejects. */
   take(job: Job): Promise<void>;
 }
@@ -24,7 +26,7 @@ class WatchedWorker extends Worker {
   readonly taking = new Set<Promise<unknown>>();
 
   protected override moveToActive(...args: Parameters<Worker['moveToActive']>): Promise<Job> {
-    // BullMQ goes on to this step even after a close, and the job would be nobody's until its lease ran out.
+    // BullMQ goes on to this step even after a close, and the job would then be stuck until its lease ran out.
     if (this.closing) return Promise.resolve(undefined as never);
     const moved = super.moveToActive(...args).finally(() => this.taking.delete(moved));
     this.taking.add(moved);
@@ -59,9 +61,9 @@ export class Leases {
     this.worker = link.open(
       (options) => new WatchedWorker(link.names.records, null, { ...options, ...leasing }),
     );
-    this.worker.on('error', (error) => link.complain(error));
+    this.worker.on('error', (error) => link.reportError(error));
     // This hands on the jobs of every consumer that has died.
-    this.worker.startStalledCheckTimer().catch((error) => link.complain(error));
+    this.worker.startStalledCheckTimer().catch((error) => link.reportError(error));
   }
 
   /** How many jobs this process has on lease. */
@@ -98,7 +100,7 @@ export class Leases {
     this.isFetching = true;
     this.retry?.cancel();
     let last: Job[] = [];
-    while (!this.isClosed && this.taker.wanted() > 0) {
+    while (!this.isClosed && this.taker.recordsWanted() > 0) {
       const count = this.howMany(last);
       const answers = await Promise.allSettled(Array.from({ length: count }, () => this.next(count === 1)));
       const jobs = answers.flatMap((answer) => (answer.status === 'fulfilled' && answer.value) || []);
@@ -108,17 +110,18 @@ export class Leases {
 
       const failure = answers.find((answer) => answer.status === 'rejected');
       if (!failure || this.isClosed) continue;
-      this.link.complain(failure.reason);
+      this.link.reportError(failure.reason);
       this.retry = new Timer(PAUSE_AFTER_FAILURE, () => this.fetch());
       break;
     }
     this.isFetching = false;
   }
 
-  /** Guesses that the next jobs are like the last, and trusts the guess further each time that it holds. */
+  /** Assumes that the next jobs are as large as the last ones, and at most doubles the number each time. */
   private howMany(last: readonly Job[]): number {
     const largest = Math.max(1, ...last.map((job) => readJobId(job.id!).count));
-    return Math.max(1, Math.min(Math.floor(this.taker.wanted() / largest), last.length * 2, MOST_AT_ONCE));
+    const fitting = Math.min(Math.floor(this.taker.recordsWanted() / largest), this.taker.jobsWanted());
+    return Math.max(1, Math.min(fitting, last.length * 2, MOST_AT_ONCE));
   }
 
   private async next(block: boolean): Promise<Job | undefined> {

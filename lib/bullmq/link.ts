@@ -7,13 +7,13 @@ import { isDemotion, Recovery } from './recovery.js';
 import type { DurableSettings } from './settings.js';
 import { transportOf, type Transport } from './transport.js';
 
-/** Whose events and log a link writes to. Both change when an application adopts it. */
+/** The name and scope for a link's events and log. Both change when an application adopts the Resistor. */
 export interface Owner {
   readonly name: string;
   readonly scope: Scope;
 }
 
-interface Question {
+interface PendingRequest {
   send(): void;
   fail(error: unknown): void;
 }
@@ -32,7 +32,7 @@ export class Link {
   });
   private dead: Promise<Queue> | undefined = undefined;
   /** Held here and not in the client's offline queue, which would send them after their callers were told no. */
-  private readonly unsent = new Set<Question>();
+  private readonly unsent = new Set<PendingRequest>();
   private isConnected = false;
   private isClosed = false;
   private readonly lastLogged = new Map<string, string>();
@@ -78,8 +78,8 @@ export class Link {
     return this.dead;
   }
 
-  /** Runs `request` once there is a connection, and rejects if it has no answer within `redisTimeout`. */
-  ask<Answer>(request: () => Promise<Answer>): Promise<Answer> {
+  /** Runs `send` once there is a connection, and rejects if it has no answer within `redisTimeout`. */
+  ask<Answer>(send: () => Promise<Answer>): Promise<Answer> {
     if (this.isClosed) return Promise.reject(this.closedError());
     return new Promise<Answer>((resolve, reject) => {
       const succeed = (answer: Answer): void => {
@@ -92,25 +92,25 @@ export class Link {
         if (isDemotion(error)) this.down(error);
         reject(redactLogin(error));
       };
-      const question = { send: () => void request().then(succeed, fail), fail };
-      const expire = (): void => fail(this.timedOut(!this.unsent.delete(question)));
+      const request = { send: () => void send().then(succeed, fail), fail };
+      const expire = (): void => fail(this.timedOut(!this.unsent.delete(request)));
       // A turn later, so that an answer which came while this process was blocked is read first.
       let timer: Pick<Timer, 'cancel'> = new Timer(
         this.settings.redisTimeout,
         () => (timer = nextTurn(expire)),
       );
-      if (this.isConnected) question.send();
-      else this.unsent.add(question);
+      if (this.isConnected) request.send();
+      else this.unsent.add(request);
     });
   }
 
   /** For a failure on a consumer's connections. */
-  complain(error: unknown): void {
+  reportError(error: unknown): void {
     if (isNetworkError(error) || isDemotion(error)) this.down(error);
     else if (!this.isClosed) this.logOnce('BullMQ reported an error', redactLogin(error));
   }
 
-  /** For a failure that comes round again and again. */
+  /** For a failure that repeats: it is logged again only if its message changes. */
   logOnce(what: string, error: unknown): void {
     const message = error instanceof Error ? error.message : '';
     if (this.lastLogged.get(what) !== message) this.log(what, error);
@@ -121,12 +121,12 @@ export class Link {
     this.owner.scope.log(`${this.owner.name}: ${what}`, redactLogin(error));
   }
 
-  /** Drops the connection without a word to Redis, which may not be there to answer. */
+  /** Drops the connection without a QUIT, since Redis may not be there to answer. */
   async close(): Promise<void> {
     this.isClosed = true;
     this.availability.stop();
     this.recovery.stop();
-    for (const question of this.unsent) question.fail(this.closedError());
+    for (const request of this.unsent) request.fail(this.closedError());
     this.unsent.clear();
     void this.dead?.then((queue) => queue.close()).catch(() => undefined);
     await this.transport.close(true);
@@ -135,7 +135,7 @@ export class Link {
   private connected(): void {
     this.isConnected = true;
     this.availability.probeNow();
-    for (const question of this.unsent) question.send();
+    for (const request of this.unsent) request.send();
     this.unsent.clear();
   }
 

@@ -19,7 +19,9 @@ export interface ProducerOptions<Item = unknown> {
   redisTimeout?: Duration | undefined;
   /** Without it, a record that JSON would change is refused. */
   codec?: Codec<Item>;
-  /** How large a batch may be. `size` is also the most records in a job. */
+  /** The most records in a job and in a batch. The worker always gets an array. Default: 100. */
+  batchSize?: number | string | undefined;
+  /** How large a batch may be. `size` and `maxWeight` also bound a job. */
   buffer?: ResistorOptions<Item>['buffer'];
   /** How many of this process's records may wait for Redis's answer. Default: 1,000,000. */
   capacity?: number | string | undefined;
@@ -30,11 +32,11 @@ export interface ProducerOptions<Item = unknown> {
 /** Options of `DurableResistor`. Those that it has from `Resistor` hold for each process alone. */
 export interface DurableResistorOptions<Item = unknown>
   extends ProducerOptions<Item>, Omit<ResistorOptions<Item>, 'name' | 'overflow' | 'deadLetters'> {
-  /** The most worker calls at once in all processes together. It needs the scope's `store`. Default: unbound. */
+  /** The most worker calls at once in all processes together. It needs a `store`. Default: no limit. */
   concurrency?: number | string | undefined;
   /** How long a consumer may be silent before its records are handed on. Default: 30 s. */
   lease?: Duration | undefined;
-  /** Records whose lease ran out more often than this are dead-lettered, lest they crash every consumer. Default: 10. */
+  /** A job whose lease ran out more often than this is dead-lettered, since it may crash consumers. Default: 10. */
   maxLostLeases?: number | string | undefined;
   /** Where the records go that could not be worked. */
   deadLetters?: {

@@ -135,6 +135,30 @@ describe('throttles and bulkheads', () => {
       'queue_running{name="query",kind="bulkhead"}': 0,
     });
   });
+
+  it('show the limit in force where it adapts', async () => {
+    const { scrape } = instrumented();
+    const send = wrap(
+      async function send(status?: number) {
+        if (status) throw failure({ status });
+      },
+      Throttle({ limit: 100, interval: '1s', adapt: true }),
+      Bulkhead({ concurrency: 8, adapt: true }),
+    );
+    await settle(send());
+    expect((await scrape())['queue_limit{name="send",kind="throttle"}']).toBe(100);
+
+    for (let call = 0; call < 5; call++) await settle(send(429)).catch(() => {});
+
+    const limitOf = (kind) =>
+      snapshot().queues.find((queue) => queue.name === 'send' && queue.kind === kind)!.limit!;
+    expect(limitOf('throttle')).toBeLessThan(100);
+    expect(limitOf('bulkhead')).toBeLessThan(8);
+    expect(await scrape()).toMatchObject({
+      'queue_limit{name="send",kind="throttle"}': limitOf('throttle'),
+      'queue_limit{name="send",kind="bulkhead"}': limitOf('bulkhead'),
+    });
+  });
 });
 
 describe('circuits', () => {
@@ -214,6 +238,28 @@ describe('a Resistor', () => {
     expect(await scrape()).toMatchObject({ ...failed, 'dead_letters{name="audit"}': 3 });
     audit.deadLetters.clear();
     expect(await scrape()).toMatchObject({ ...failed, 'dead_letters{name="audit"}': 0 });
+  });
+
+  it('shows an outage, and how long it has lasted, until it ends', async () => {
+    configure({ logger: false });
+    const { scrape } = instrumented();
+    let isUp = false;
+    const rows = new Resistor(() => isUp || failing(), { name: 'waits', batchSize: 1, whenDown: 'wait' });
+    const outageSeries = async () =>
+      Object.fromEntries(Object.entries(await scrape()).filter(([series]) => series.startsWith('outage')));
+    expect(await outageSeries()).toEqual({});
+
+    await rows.push(1);
+    await advance(90_000);
+    const counted = { 'outages_total{name="waits",error_type="503"}': 1 };
+    expect(await outageSeries()).toEqual({
+      ...counted,
+      'outage_elapsed{name="waits"}': expect.closeTo(90, 0),
+    });
+
+    isUp = true;
+    await settle(rows.drain());
+    expect(await outageSeries()).toEqual({ ...counted, 'outage_elapsed{name="waits"}': 0 });
   });
 
   it('still logs a death that only the metrics hear of', async () => {

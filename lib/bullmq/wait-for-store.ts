@@ -6,7 +6,7 @@ const PAUSE = 250;
  * Under `whenDown: 'reject'` a shared limit refuses calls while its store is down. That is no fault of the records, so
  * they wait for its return and do not become dead letters. `onWait` is called before each wait.
  */
-export function outlastingTheStore(limiter: Strategy, onWait: () => void): Strategy {
+export function waitingForStore(limiter: Strategy, onWait: () => void): Strategy {
   return {
     check: (...args) => limiter.check?.(...args),
     async schedule(run, turn) {
