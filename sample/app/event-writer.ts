@@ -7,10 +7,12 @@ import type { EventRow } from './event.js';
 
 const BATCHING = {
   threads: 2,
-  buffer: { size: 100 },
+  batchSize: 100,
   autoFlush: { interval: '1s' },
-  // Safe, because the insert is idempotent. Long enough for the database to restart.
-  retry: { attempts: Infinity, deadline: '30s' },
+  // Both may send a batch twice, which is safe because the insert is idempotent.
+  // While the database is down, events wait for it. A deadlock between two threads is retried.
+  whenDown: 'wait',
+  retry: 5,
 } satisfies ResistorOptions<EventRow>;
 
 /** Turns single events into batched inserts. */

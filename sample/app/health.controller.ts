@@ -30,11 +30,13 @@ export class HealthController {
     return open.length === 0 ? indicator.up() : indicator.degraded({ open });
   }
 
-  /** Down once an event that was accepted could not be stored. */
+  /** Degraded while events wait for the database, and down once an accepted event could not be stored. */
   private buffers(): HealthIndicatorResult {
     const { resistors } = this.retries.snapshot();
     const isSound = resistors.every(({ state, deadLetters }) => state === 'open' && deadLetters === 0);
     const indicator = this.indicators.check('buffers');
-    return isSound ? indicator.up({ resistors }) : indicator.down({ resistors });
+    if (!isSound) return indicator.down({ resistors });
+    const isWaiting = resistors.some(({ downFor }) => downFor !== undefined);
+    return isWaiting ? indicator.degraded({ resistors }) : indicator.up({ resistors });
   }
 }
