@@ -22,7 +22,8 @@ export function abortBodyWith(
   controller: AbortController,
 ): void {
   if (signal.aborted) return controller.abort(signal.reason);
-  const relay = relays.get(signal) ?? AbortSignal.any([signal]);
+  // `AbortSignal.any` refuses the signal of a polyfill.
+  const relay = relays.get(signal) ?? (signal instanceof AbortSignal ? AbortSignal.any([signal]) : signal);
   relays.set(signal, relay);
   const unlink = onAbort(relay, () => controller.abort(signal.reason));
   links.register(body, { unlink, held: source });

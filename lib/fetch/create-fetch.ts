@@ -1,10 +1,22 @@
+import type { Call } from '../core/call/call.js';
 import { CallNode } from '../core/call/call-node.js';
 import { underSignal } from '../core/call/cancellation.js';
+import { enclosingContext, underContext } from '../core/call/context.js';
+import type { Configuration, Followed } from '../core/scope/configuration.js';
 import { defaultScope, type Scope } from '../core/scope/scope.js';
 import { abortSignal } from '../options/checks.js';
+import { fixPriority } from '../policies/queue-options.js';
 import { Exchange } from './exchange.js';
-import { readFetchOptions, readOverrides, type FetchOptions, type FetchOverrides } from './options.js';
-import { Outgoing } from './outgoing.js';
+import { GlobalFetch } from './global-fetch.js';
+import { argumentFor } from './request-throttle.js';
+import {
+  readFetchOptions,
+  readOverrides,
+  type FetchOptions,
+  type FetchOverrides,
+  type Transport,
+} from './options.js';
+import { isRequest, Outgoing } from './outgoing.js';
 import { responseBehind } from './response-error.js';
 import { Stack } from './stack.js';
 
@@ -28,35 +40,83 @@ export function createFetch(options?: FetchOptions): ResilientFetch {
   return createFetchIn(defaultScope, options);
 }
 
-const made = /* @__PURE__ */ new WeakSet<object>();
+/** Where other fetch wrappers take these, we and `fetch` ignore them. */
+const MISPLACED_IN_INIT = ['timeout', 'retry'];
 
 /** `createFetch`, in any scope. */
 export function createFetchIn(scope: Scope, options?: FetchOptions): ResilientFetch {
   const { name, policy, sections, transport } = readFetchOptions(options);
-  let stack = scope.isSettled ? new Stack(scope, name, policy, sections) : undefined;
-  const atCreation = globalThis.fetch;
-  // The global of the moment, so that a mock works. But one of ours that has become the global would call itself.
-  const globalFetch = (): typeof fetch => (made.has(fetch) ? atCreation : fetch);
+  const currentStack = following(scope, policy, () => new Stack(scope, name, policy, sections));
 
   const resilient: ResilientFetch = async (input, given) => {
     const { resilience, ...init } = fieldsOf(given);
+    if (globalFetch.isAttempt(input, init)) return passOn(input, init, transport, globalFetch);
+    warnOfMisplaced(init, scope, name);
     const overrides = readOverrides(resilience, name);
-    if (stack?.configuration !== scope.configuration) stack = new Stack(scope, name, policy, sections);
-    const current = stack;
-
-    const inherited = input instanceof Request ? input.signal : undefined;
-    const signal = abortSignal(init.signal === undefined ? inherited : init.signal, `${name}: signal`);
-    const outgoing = await Outgoing.from(input, init);
     const ownDispatcher = init.dispatcher && { dispatcher: init.dispatcher };
     const settings = { ...transport, ...ownDispatcher, ...overrides.transport };
-    const exchange = new Exchange(outgoing, settings, { signal, init, input }, globalFetch);
+    const inherited = isRequest(input) ? input.signal : undefined;
+    const signal = abortSignal(init.signal === undefined ? inherited : init.signal, `${name}: signal`);
 
-    const steps = current.stepsFor(exchange, overrides.sections);
-    const call = new CallNode(name, undefined, [outgoing.copy()]);
-    return conclude(exchange, signal ? underSignal(call, signal, steps) : steps(call));
+    const stack = currentStack();
+    const outgoing = await Outgoing.from(input, init, !!settings.fetch);
+    const caller = { signal, context: enclosingContext(), init, input };
+    const exchange = new Exchange(outgoing, settings, caller, globalFetch);
+    const steps = stack.stepsFor(exchange, overrides.sections);
+    const { priority } = settings;
+    const run = (call: Call): Promise<unknown> => {
+      if (priority !== undefined) fixPriority(call, priority);
+      return signal ? underSignal(call, signal, steps) : steps(call);
+    };
+    return conclude(exchange, underContext(new CallNode(name, undefined, [argumentFor(outgoing)]), run));
   };
-  made.add(resilient);
+  const globalFetch = new GlobalFetch(resilient);
   return resilient;
+}
+
+/** Gives the stack for the options in force. It is built again after `configure` and `updatePolicy`. */
+function following(scope: Scope, policy: string | undefined, build: () => Stack): () => Stack {
+  let configuration: Configuration | undefined;
+  let stack: Followed<Stack>;
+  const current = (): Stack => {
+    if (configuration !== scope.configuration) {
+      stack = scope.configuration.follow(policy, build);
+      configuration = scope.configuration;
+    }
+    return stack.current;
+  };
+  // Wrong options throw as early as they can be known.
+  if (scope.isSettled) current();
+  return current;
+}
+
+/** Sends an attempt that has already been through policies, by the way that this fetch reaches the network. */
+async function passOn(
+  input: string | URL | Request,
+  given: RequestInit,
+  { fetch: ownFetch, dispatcher }: Transport,
+  { original }: GlobalFetch,
+): Promise<Response> {
+  const init = { dispatcher, ...given } as RequestInit;
+  if (!ownFetch) return original(input, dispatcher ? init : given);
+  const outgoing = await Outgoing.from(input, given, true);
+  const attempt = outgoing.attemptOf(outgoing.copy());
+  const signal = given.signal ?? (isRequest(input) ? input.signal : undefined);
+  return ownFetch(attempt.input ?? attempt.request.url, {
+    ...init,
+    ...attempt.init,
+    signal,
+  }) as Promise<Response>;
+}
+
+function warnOfMisplaced(init: RequestInit, scope: Scope, name: string): void {
+  for (const option of MISPLACED_IN_INIT) {
+    if (init[option as keyof RequestInit] === undefined) continue;
+    scope.warnOnce(
+      `${name}: createFetch does not read ${option} from a request's init. ` +
+        `Write { resilience: { ${option}: … } } instead.`,
+    );
+  }
 }
 
 /** Gives the caller the last response, and leaves no other open. */

@@ -7,6 +7,7 @@ import { retryPolicy } from '../policies/retry/retry.js';
 import { throttlePolicy } from '../policies/throttle/throttle.js';
 import { timeoutPolicy } from '../policies/timeout/timeout.js';
 import { mergesRequests } from './options.js';
+import { throttleOfRequests } from './request-throttle.js';
 
 /** The definition of a section, as a fetch applies it. */
 export function fetchDefinitionOf(section: string): PolicyDefinition<object> {
@@ -30,7 +31,7 @@ function throttle(): typeof throttlePolicy {
     ...throttlePolicy,
     create(settings, site) {
       if (settings.mode === 'drop') throw mergesRequests(`${site.path}.mode 'drop'`);
-      return throttlePolicy.create(settings, site);
+      return throttleOfRequests(settings, (adapted) => throttlePolicy.create(adapted, site));
     },
   };
 }

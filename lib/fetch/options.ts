@@ -9,18 +9,19 @@ import { isRecord, pathOf, readOptions, type Schema } from '../options/schema.js
 import type { BulkheadOptions } from '../policies/bulkhead/bulkhead.js';
 import type { CircuitBreakerOptions } from '../policies/circuit-breaker/options.js';
 import type { FallbackOptions } from '../policies/fallback/fallback.js';
+import { readPriority } from '../policies/queue-options.js';
 import type { RetryOptions } from '../policies/retry/options.js';
 import type { StackSections } from '../policies/sections.js';
-import type { ThrottleOptions } from '../policies/throttle/options.js';
+import type { LimitOptions, ThrottleOptions } from '../policies/throttle/options.js';
 
 /** Answers in place of a request that has failed. */
 export type FetchFallback = (error: unknown, request: Request) => MaybePromise<Response>;
 
 /** What one request can set under `init.resilience`, over the options of its `createFetch`. */
 export interface FetchOverrides extends Pick<StackSections, 'timeout' | 'hedge'> {
-  /** Default: 3 attempts, for network failures, timeouts and 408, 429, 500, 502, 503 and 504. */
+  /** Default: 3 attempts, for what is transient: network failures, timeouts, 408, 425, 429 and most 5xx. */
   retry?: RetryOptions<Response> | number | string | undefined;
-  /** Gives a response when the request has failed, also with one of those statuses. */
+  /** Gives a response when the request has failed, also with a transient status. */
   fallback?: FetchFallback | (Pick<FallbackOptions, 'when'> & { use?: FetchFallback; value?: Response });
   /** The methods that may be repeated without an `Idempotency-Key`. Default: GET, HEAD, OPTIONS, PUT and DELETE. */
   methods?: readonly string[] | undefined;
@@ -30,22 +31,40 @@ export interface FetchOverrides extends Pick<StackSections, 'timeout' | 'hedge'>
   fetch?: (url: string, init: never) => Promise<unknown>;
   /** An undici dispatcher, such as a proxy agent. */
   dispatcher?: object;
+  /** In the queues of the throttle and the bulkhead, higher goes first. It outranks their own `priority`. */
+  priority?: number | string | undefined;
 }
 
 type ByRequest<Options> = Omit<Options, 'key'> & { key?: (request: Request) => Key };
 
-/** Options of `createFetch`. The `key` and `weight` functions of its sections are given the `Request`. */
+type QueueOfRequests<Options> = Omit<ByRequest<Options>, 'priority' | 'fairBy'> & {
+  /** A number, or a function of the request that gives one. Higher starts first. */
+  priority?: number | string | ((request: Request) => number) | undefined;
+  /** Gives the group of a request, such as its tenant. Within one priority, the groups take turns. */
+  fairBy?: (request: Request) => Key;
+};
+
+type WeighingRequests<Options> = Omit<Options, 'weight' | 'actualWeight'> & {
+  /** How much of the limit a request uses. A function may read the request's body, unless that is a stream. */
+  weight?: number | string | ((request: Request) => MaybePromise<number>);
+  /** What a request really used. It may read the body of the response, which is a clone. */
+  actualWeight?: (response: Response, request: Request) => MaybePromise<number>;
+};
+
+/** The options of `@Throttle`, for requests. */
+export type FetchThrottleOptions = WeighingRequests<QueueOfRequests<Omit<ThrottleOptions, 'limits'>>> & {
+  /** Several limits by name, in place of the one. A request takes from all of them in one step, or from none. */
+  limits?: Record<string, WeighingRequests<LimitOptions> | false | undefined>;
+};
+
+/** Options of `createFetch`. Functions in its sections, such as `key` and `weight`, are given the `Request`. */
 export interface FetchOptions extends FetchOverrides {
   /** A circuit for all its requests, or for each `key`. */
   circuitBreaker?: ByRequest<CircuitBreakerOptions>;
   /** A rate limit, which every attempt counts against. */
-  throttle?:
-    | (ByRequest<Omit<ThrottleOptions, 'weight'>> & {
-        weight?: number | string | ((request: Request) => number);
-      })
-    | Duration;
+  throttle?: FetchThrottleOptions | Duration;
   /** A bound on the requests that wait for their headers. */
-  bulkhead?: ByRequest<BulkheadOptions> | number | string | undefined;
+  bulkhead?: QueueOfRequests<BulkheadOptions> | number | string | undefined;
   /** A named policy. All its sections apply, and its limits and circuit are shared with others that name it. */
   policy?: string | undefined;
   /** Stands for this fetch in events, snapshots and messages. Default: `'fetch'`. */
@@ -56,6 +75,7 @@ export interface FetchOptions extends FetchOverrides {
 export interface Transport {
   methods?: readonly string[];
   beforeAttempt?: Callback;
+  priority?: number;
   fetch?: Callback;
   dispatcher?: object;
 }
@@ -114,6 +134,7 @@ function readLayer(input: unknown, path: string, lasting: Check<unknown>): Fetch
     beforeAttempt: callback,
     fetch: callback,
     dispatcher: readDispatcher,
+    priority: readPriority,
   };
   const schema = {
     ...transportSchema,

@@ -1,3 +1,3 @@
 export { createFetch, type ResilientFetch, type ResilientRequestInit } from './create-fetch.js';
-export type { FetchOptions, FetchOverrides } from './options.js';
+export type { FetchOptions, FetchOverrides, FetchThrottleOptions } from './options.js';
 export { ResponseError } from './response-error.js';

@@ -1,4 +1,6 @@
-const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];
+import { diagnose } from '../classify/diagnose.js';
+
+const inProgress = /* @__PURE__ */ new WeakSet<Response>();
 
 /**
  * A response with a status of 400 or more, as the predicates, hooks and events of a `createFetch` see it.
@@ -23,9 +25,21 @@ export function failureOf(response: Response): ResponseError | undefined {
   return response.status >= 400 ? new ResponseError(response) : undefined;
 }
 
-/** Whether the error stands for a response that says "not now", where other statuses are the server's answer. */
-export function hasRetryableStatus(error: unknown): boolean {
-  return error instanceof ResponseError && RETRYABLE_STATUSES.includes(error.status);
+/** Records that the response says only that an earlier attempt of its request is still running. */
+export function markInProgress(response: Response): void {
+  inProgress.add(response);
+}
+
+/** Whether another attempt may do better. Our own refusals are not retried. */
+export function isWorthRetrying(error: unknown): boolean {
+  if (error instanceof ResponseError && inProgress.has(error.response)) return true;
+  const { kind, transient } = diagnose(error);
+  return transient && kind !== 'refused';
+}
+
+/** Whether the response says "not now", where others are the server's answer. A 503 does, even if it forbids a retry. */
+export function isFailedResponse(error: ResponseError): boolean {
+  return isWorthRetrying(error) || diagnose({ status: error.status }).transient;
 }
 
 /** Turns a failure back into the response that it stands for, and rethrows any other. */

@@ -1,9 +1,8 @@
 import { isNetworkError } from '../classify/network.js';
-import { TimeoutError } from '../errors.js';
 import type { Callback } from '../options/checks.js';
 import type { RetrySettings } from '../policies/retry/options.js';
-import { cancelBody, cloneOf } from './bodies.js';
-import { failureOf, hasRetryableStatus, ResponseError } from './response-error.js';
+import { peekAt } from './response-body.js';
+import { failureOf, isWorthRetrying, ResponseError } from './response-error.js';
 
 /**
  * The loop gets a retryable status as a failure and any other as a result. These settings hide that line from the
@@ -13,7 +12,7 @@ export function withFetchRules(settings: RetrySettings): RetrySettings {
   const { retryOn, except, retryOnResult } = settings;
 
   const judgeFailure = async (error: unknown, context: unknown): Promise<unknown> => {
-    if (await (retryOn ?? isRetryable)(error, context)) return true;
+    if (await (retryOn ?? isWorthRetrying)(error, context)) return true;
     return error instanceof ResponseError && askOfClone(retryOnResult, error.response, context);
   };
   const judgeResponse = async (response: unknown, context: unknown): Promise<unknown> => {
@@ -24,17 +23,13 @@ export function withFetchRules(settings: RetrySettings): RetrySettings {
   return { ...settings, retryOn: judgeFailure, retryOnResult: (retryOn ?? retryOnResult) && judgeResponse };
 }
 
-function isRetryable(error: unknown): boolean {
-  return hasRetryableStatus(error) || error instanceof TimeoutError || isNetworkError(error);
-}
-
 async function askOfClone(
   predicate: Callback | undefined,
   response: Response,
   context: unknown,
 ): Promise<unknown> {
   if (!predicate) return false;
-  const clone = cloneOf(response);
+  const { response: clone, end } = peekAt(response);
   try {
     return await predicate(clone, { ...(context as object), result: clone });
   } catch (error) {
@@ -42,6 +37,6 @@ async function askOfClone(
     if (isNetworkError(error)) return true;
     throw error;
   } finally {
-    cancelBody(clone);
+    end();
   }
 }

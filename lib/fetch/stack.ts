@@ -1,7 +1,6 @@
 import { createPolicy, resolveOptions } from '../core/policy/build.js';
 import { chain, type Next, type Policy } from '../core/policy/policy.js';
 import type { Target } from '../core/policy/target.js';
-import type { Configuration } from '../core/scope/configuration.js';
 import type { Scope } from '../core/scope/scope.js';
 import { readSection } from '../core/scope/sections.js';
 import type { Site } from '../core/policy/site.js';
@@ -10,11 +9,13 @@ import { isRecord, mergeOptions } from '../options/schema.js';
 import { budgetOf, type RetryBudget } from '../policies/retry/budget.js';
 import type { RetrySettings } from '../policies/retry/options.js';
 import { Retrier } from '../policies/retry/retrier.js';
+import type { ThrottleSettings } from '../policies/throttle/options.js';
 import { inStackOrder } from '../policies/use-policy.js';
+import { Answers } from './answers.js';
 import { fetchDefinitionOf } from './definitions.js';
 import type { Exchange } from './exchange.js';
+import { readsResponses } from './request-throttle.js';
 import { fixedForAllRequests, isMerging, mergesRequests, type GivenSections } from './options.js';
-import { hasRetryableStatus, responseBehind } from './response-error.js';
 import { withFetchRules } from './retry-rules.js';
 
 const TIME_TO_HEADERS = 60_000;
@@ -27,12 +28,11 @@ interface Section {
 interface Plan {
   /** By section, outermost first. */
   readonly policies: ReadonlyMap<string, Policy>;
-  readonly clonesResponses: boolean;
+  readonly peeksAtResponses: boolean;
 }
 
 /** The policies of one `createFetch` under one set of the scope's options, with their limits and circuits. */
 export class Stack {
-  readonly configuration: Configuration;
   private readonly target: Target;
   private readonly sections = new Map<string, Section>();
   private readonly budget: RetryBudget | undefined;
@@ -40,7 +40,6 @@ export class Stack {
 
   constructor(scope: Scope, name: string, policy: string | undefined, given: GivenSections) {
     this.target = { scope, name };
-    this.configuration = scope.configuration;
     const named = policy === undefined ? [] : [...scope.namedPolicy(policy, `${name}: policy`).keys()];
     const merging = named.find(isMerging);
     if (merging) throw mergesRequests(`${name}: the ${merging} section of the policy ${show(policy)}`);
@@ -55,7 +54,7 @@ export class Stack {
 
   /** The steps of one request, from the outermost policy to the network. */
   stepsFor(exchange: Exchange, overrides: GivenSections): Next {
-    const { policies, clonesResponses } =
+    const { policies, peeksAtResponses } =
       Object.keys(overrides).length > 0 ? this.overridden(overrides) : this.plan;
     const only = (section: string): Policy[] => (policies.has(section) ? [policies.get(section)!] : []);
     const above = ['fallback', 'retry', 'hedge'];
@@ -65,10 +64,10 @@ export class Stack {
         ...only('retry'),
         discardingEarlier(exchange),
         ...(exchange.repeatable ? only('hedge') : []),
-        acceptingAnswers,
+        new Answers(),
         ...[...policies.keys()].filter((section) => !above.includes(section)).flatMap(only),
       ],
-      (call) => (call.aborted ? Promise.reject(call.reason) : exchange.send(call, clonesResponses)),
+      (call) => (call.aborted ? Promise.reject(call.reason) : exchange.send(call, peeksAtResponses)),
     );
   }
 
@@ -111,10 +110,11 @@ export class Stack {
         site,
       );
     };
+    const throttle = sections.get('throttle')?.settings as ThrottleSettings | undefined;
     const names = inStackOrder([...sections.keys()]);
     return {
       policies: new Map(names.map((name) => [name, kept.get(name) ?? create(name)])),
-      clonesResponses: retry.retryOnResult !== undefined,
+      peeksAtResponses: retry.retryOnResult !== undefined || (!!throttle && readsResponses(throttle)),
     };
   }
 }
@@ -135,12 +135,3 @@ function discardingEarlier(exchange: Exchange): Policy {
     },
   };
 }
-
-/** The circuit and the throttle have seen every bad status. From here up, one such as 404 is a result. */
-const acceptingAnswers: Policy = {
-  execute: (call, next) =>
-    next(call).catch((error: unknown) => {
-      if (hasRetryableStatus(error)) throw error;
-      return responseBehind(error);
-    }),
-};

@@ -20,7 +20,7 @@ describe('createFetch by default', () => {
     expect([response.status, await response.text(), requests.length]).toEqual([status, '3', 3]);
   });
 
-  it.each([304, 400, 401, 404, 409, 425, 501])('returns a %i at once, with no event', async (status) => {
+  it.each([304, 400, 401, 404, 409, 501])('returns a %i at once, with no event', async (status) => {
     const { url, requests } = await serve(reply(status));
     const listener = jest.fn();
     const off = events.on('rejected', listener);
