@@ -92,3 +92,51 @@ it('skips the waits of an application whose options are overridden', async () =>
   );
   expect(printed).toBe('attempt 5');
 });
+
+it('stops the retrying of a saga that takeLatest cancels', async () => {
+  const printed = await run(
+    'migration',
+    'redux-saga-retry',
+    `import { applyMiddleware, legacy_createStore } from 'redux';
+    import createSagaMiddleware from 'redux-saga';
+    import { takeLatest } from 'redux-saga/effects';
+    import { configure } from 'resistor-kit';
+    configure({ skipDelays: true });
+    globalThis.request = async ({ id }) => (console.log('request', id), Promise.reject(new Error('down')));`,
+    `const sagas = createSagaMiddleware();
+    const reducer = (_, { type }) => (type === 'failed' && console.log(type), null);
+    const store = legacy_createStore(reducer, applyMiddleware(sagas));
+    sagas.run(function* () { yield takeLatest('load', load); });
+    for (const id of ['old', 'new']) store.dispatch({ type: 'load', attempts: 4, id });`,
+  );
+  expect(printed.split('\n')).toEqual(['request old', ...Array(4).fill('request new'), 'failed']);
+});
+
+it('counts the records that await a retry', async () => {
+  const printed = await run(
+    'migration',
+    'Queues',
+    `let calls = 0;
+    globalThis.send = async () => {
+      console.log('sending', awaitingRetry());
+      if (++calls > 1) return;
+      setImmediate(() => console.log('waiting', awaitingRetry(), queue.size));
+      throw new Error('down');
+    };`,
+    `await queue.pushAll(['a', 'b', 'c']);
+    await queue.close();`,
+  );
+  expect(printed).toBe('sending 0\nwaiting 3 0\nsending 0');
+});
+
+it("gives again-ts's result object from a wrapped function", async () => {
+  const printed = await run(
+    'migration',
+    'again-ts',
+    `let calls = 0;
+    globalThis.loadUser = async (id) => (++calls < 2 ? Promise.reject(new Error('down')) : 'user ' + id);`,
+    `const { ok, value, errors } = await tryLoadUser('7');
+    console.log(ok, value, errors.length);`,
+  );
+  expect(printed).toBe('true user 7 1');
+});

@@ -1,5 +1,12 @@
 import { expect, it } from '@jest/globals';
-import { IntervalStrategy, RateLimiterStrategy, Resistor, UnboundStrategy, threadIt } from 'resistor-kit';
+import {
+  EVENTS,
+  IntervalStrategy,
+  RateLimiterStrategy,
+  Resistor,
+  UnboundStrategy,
+  threadIt,
+} from 'resistor-kit';
 import { createServer } from 'node:http';
 import { once } from 'node:events';
 import { advance, settle, useFakeTime } from '../support/time.js';
@@ -83,4 +90,18 @@ it('runs threadIt on the given number of threads, and counts them', async () => 
     thread: { active: 0, opened: 7, closed: 7, maximum: 3 },
     record: { received: 7, buffered: 0 },
   });
+});
+
+it('takes buffer: false for single records, and names its events in EVENTS', async () => {
+  useFakeTime();
+  captureLog();
+  const worker = spyWorker(0, failWith(new Error('boom')));
+  const resistor = new Resistor(worker, { buffer: false, retrier: { times: 1 } });
+  const heard = new Map<string, unknown>();
+  for (const [name, type] of Object.entries(EVENTS)) resistor.on(type, (event) => heard.set(name, event));
+  await resistor.push('a');
+  await settle(resistor.deregister());
+  expect(worker.inputs()).toEqual(['a', 'a']);
+  expect([...heard.keys()].sort()).toEqual(Object.keys(EVENTS).sort());
+  expect(heard.get('WORKER_REJECTED')).toMatchObject({ records: ['a'] });
 });

@@ -52,6 +52,16 @@ describe('a user of @apiratorjs/with-backoff', () => {
     expect(work.waits()).toEqual([20, 20, 20, 20]);
   });
 
+  it.each([
+    'SocksClient internal error (this should not happen)',
+    'Received invalid Socks5 initial handshake (invalid socks version)',
+    'Socks5 proxy rejected connection - ConnectionRefused',
+    'Client network socket disconnected before secure TLS connection was established',
+    'connect ECONNREFUSED 127.0.0.1:1080',
+  ])('retries the connection error "%s"', async (message) => {
+    expect(await settle(withConnectionErrorMessageBackoff(flaky(1, () => new Error(message))))).toBe('ok');
+  });
+
   it('stops when an async isRetryable says no', async () => {
     const work = flaky();
     expect(await failureOf(withBackoff(work, { isRetryable }))).toBe(work.errors[0]);
