@@ -79,7 +79,10 @@ export class Holds {
   private count({ charge: { names, weights } }: HeldCall, sign: 1 | -1): void {
     this.statedCalls += sign;
     names.forEach((name, index) => {
-      this.statedWeights.set(name, (this.statedWeights.get(name) ?? 0) + sign * weights[index]!);
+      this.statedWeights.set(
+        name,
+        (this.statedWeights.get(name) ?? 0) + sign * Math.min(weights[index]!, Number.MAX_SAFE_INTEGER),
+      );
     });
   }
 }

@@ -39,8 +39,9 @@ export class RateReports {
   }
 }
 
+/** JSON cannot carry `Infinity`, which is a valid weight where there is no limit. */
 export function weightsIn(charge: Charge, limits: readonly LimitRules[]): number[] {
-  return limits.map(({ name }) => weightIn(charge, name));
+  return limits.map(({ name }) => Math.min(weightIn(charge, name), Number.MAX_SAFE_INTEGER));
 }
 
 /** A charge that has these weights in these limits. */

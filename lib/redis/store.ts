@@ -22,7 +22,7 @@ export interface RedisStoreOptions {
 }
 
 /**
- * A store for the scope's `store` option, which keeps every `shared` limit and circuit in Redis.
+ * A store for the `store` option of `configure` or `RetryModule`. It keeps every `shared` limit and circuit in Redis.
  * The client stays yours: connect it, listen for its errors, and close it.
  */
 export function redisStore(client: RedisClient, options?: RedisStoreOptions): Store {

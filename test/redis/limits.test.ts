@@ -169,6 +169,33 @@ describeWithRedis("a fleet's throttle", () => {
     });
   });
 
+  it('is not taken down by numbers that are huge', async () => {
+    const headers = { ratelimit: 'limit=1e300, remaining=0, reset=99999999999999999999' };
+    const stated = () => [{ name: 'requests', limit: 1e300, remaining: 1e299, resetMs: 1e300 }];
+    for (const [key, options] of Object.entries({
+      weight: { limit: Infinity, weight: Number.MAX_VALUE },
+      owed: { limit: 9, burst: 9, actualWeight: () => Number.MAX_VALUE },
+      headers: { limit: 9, adapt: true },
+      stated: { limit: 9, adapt: stated },
+    })) {
+      const { call } = guarded(throttle({ ...options, shared: key, mode: 'reject' }));
+      await call({ id: { headers } });
+      for (let count = 0; count < 2; count++) {
+        expect([key, (await call().catch((error) => error))?.cause]).toEqual([key, undefined]);
+      }
+    }
+  });
+
+  it('writes no key that does not expire', async () => {
+    await roomFor(1, { limit: 9 });
+    await roomFor(1, { limit: 9, interval: '1m', adapt: true });
+    await roomFor(1, { limit: 9, burst: 9 });
+    const keys = (await redis.admin.keys('*')).sort();
+    const recent = ['mark', 'starts', 'used'].map((part) => `recent:60000:${part}`);
+    expect(keys).toEqual(['adapt', 'bucket', ...recent, 'starts', 'used'].map((part) => `${STEM}:${part}`));
+    for (const key of keys) expect([key, (await redis.admin.pttl(key)) > 0]).toEqual([key, true]);
+  });
+
   it('gives back the room of a call that left while Redis was asked', async () => {
     const { call } = guarded(Signal(1), throttle({}));
     const controller = new AbortController();

@@ -181,6 +181,36 @@ describeWithRedis('an outage of Redis', () => {
     await eventually(async () => (await admin.pttl('resistor-kit:v1:throttle:{api}:pause')) > 20_000);
   });
 
+  it('carries on with its own bucket, and with what the server told this process', async () => {
+    join('ioredis', server.url, { whenDown: 'local', timeout: TIMEOUT });
+    const bucket = guarded(Throttle({ interval: '1h', burst: 2, mode: 'reject', shared }));
+    const adaptive = guarded(Throttle({ limit: 99, adapt: true, mode: 'reject', shared: 'adaptive' }));
+    await bucket.call();
+    await adaptive.call({ id: { headers: { ratelimit: 'limit=99, remaining=0, reset=3000' } } });
+    await server.stop();
+    const calls = [bucket.call(), bucket.call(), adaptive.call()];
+    expect(await Promise.all(calls.map(outcome))).toEqual(['ran', 'THROTTLED', 'THROTTLED']);
+  });
+
+  it('tells Redis later of the adaptive calls that ended meanwhile', async () => {
+    join('ioredis', server.url, { whenDown: 'local', timeout: TIMEOUT });
+    const { call, ran } = guarded(Throttle({ limit: 99, adapt: true, mode: 'reject', shared }));
+    // So little is left that only one call at a time may be in flight.
+    await call({ id: { headers: { ratelimit: 'limit=99, remaining=3, reset=3000' } } });
+    const { until, end } = held();
+    const running = call({ until });
+    await eventually(() => ran.length === 2);
+    expect(await outcome(call())).toBe('THROTTLED');
+
+    server.hang();
+    await guarded(CircuitBreaker({ shared })).call();
+    end();
+    await running;
+    server.resume();
+    await isBack();
+    await eventually(async () => (await outcome(call())) === 'ran');
+  });
+
   it('counts a server that refuses writes as down, for as long as it does', async () => {
     join('ioredis', server.url, { whenDown: 'local' });
     await admin.config('SET', 'maxmemory', '1');

@@ -49,6 +49,45 @@ describeWithRedis('beside a replica of the last release', () => {
     expect(outcomes).toEqual([...times(4, () => 'ran'), 'THROTTLED', 'THROTTLED']);
   });
 
+  it.each([
+    ['a shorter interval', { interval: '1m' }],
+    ['a bucket', { burst: 4 }],
+    ['adapt', { adapt: true }],
+  ])('counts its starts, and is counted by it, after a deploy that brings %s', async (_change, options) => {
+    const old = await releasedReplica("Throttle({ limit: 4, interval: '1h', mode: 'reject', shared })");
+    const { call } = guarded(Throttle({ limit: 4, interval: '1h', mode: 'reject', shared, ...options }));
+    const outcomes: unknown[] = [];
+    for (let round = 0; round < 3; round++) outcomes.push(await old(), await outcome(call()));
+    expect(outcomes).toEqual([...times(4, () => 'ran'), 'THROTTLED', 'THROTTLED']);
+  });
+
+  it('gives it the weight that a call did not use', async () => {
+    const old = await releasedReplica(
+      "Throttle({ limit: 4, interval: '1h', weight: 3, mode: 'reject', shared })",
+    );
+    await guarded(Throttle({ limit: 4, interval: '1h', weight: 4, actualWeight: () => 1, shared })).call();
+    await eventually(async () => (await redis.admin.get('resistor-kit:v1:throttle:{api}:used')) === '1');
+    expect([await old(), await old()]).toEqual(['ran', 'THROTTLED']);
+  });
+
+  it('opens its circuit by a time window, and starts afresh when it has closed the circuit', async () => {
+    const old = await releasedReplica('CircuitBreaker({ shared })');
+    const { call } = guarded(CircuitBreaker({ window: '1h', minimumCalls: 2, maxOpenFor: '1h', shared }));
+    const fail = () => outcome(call({ fails: httpError(503) }));
+    expect([await fail(), await fail(), await fail(), await old()]).toEqual([
+      'HTTP 503',
+      'HTTP 503',
+      'CIRCUIT_OPEN',
+      'CIRCUIT_OPEN',
+    ]);
+    await redis.admin.hset('resistor-kit:v1:circuit:{api}:state', 'until', 1);
+    expect(await old()).toBe('ran');
+    await eventually(
+      async () => (await redis.admin.hget('resistor-kit:v1:circuit:{api}:state', 'state')) === 'closed',
+    );
+    expect([await fail(), await outcome(call())]).toEqual(['HTTP 503', 'ran']);
+  });
+
   it('pauses it on a Retry-After', async () => {
     const old = await releasedReplica("Throttle({ limit: 9, mode: 'reject', shared })");
     await outcome(guarded(Throttle({ limit: 9, shared })).call({ fails: httpError(429, '50') }));
