@@ -35,17 +35,19 @@ describe('adapt in a fetch', () => {
 
   it('finds the rate of a server that gives only a bare 429', async () => {
     let freeAt = 0;
+    const refusals: number[] = [];
     const tenASecond = () => {
       const fits = performance.now() >= freeAt - 1000;
       if (fits) freeAt = Math.max(freeAt, performance.now()) + 100;
+      else refusals.push(performance.now());
       return new Response(null, { status: fits ? 200 : 429 });
     };
     const send = standIn(10, tenASecond);
     const fetch = createFetch({ fetch: send, retry: 20, throttle: { limit: 100, adapt: true } });
     const responses = await settle(Promise.all(times(300, () => fetch(ORDERS))));
     expect(responses.every(({ ok }) => ok)).toBe(true);
-    // The first 100 are sent before anything is known, and 89 of them are refused.
-    expect(send.starts.length).toBeLessThan(450);
+    expect(refusals.filter((at) => at > 5000).length).toBeLessThan(15);
+    expect(performance.now()).toBeLessThan(40_000);
   });
 
   it.each([200, 400])('as a function reads the body of a %i, and so can the caller', async (status) => {
