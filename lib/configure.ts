@@ -1,3 +1,4 @@
+import type { PolicyName } from './core/policy/policy-names.js';
 import type { Store } from './core/scope/store.js';
 import type { Listenable } from './core/support/emitter.js';
 import type { ResilienceEvents } from './core/scope/events.js';
@@ -9,12 +10,18 @@ import { readOptions } from './options/schema.js';
 import type { StackSections } from './policies/sections.js';
 import type { BatchedOptions } from './resistor/batched.js';
 
-/** Options for each decorator, under its name in lower camel case. Augment it to add the section of your own policy. */
-export interface PolicySections extends StackSections {
-  batched?: BatchedOptions;
+type OrFalse<Sections> = { [Name in keyof Sections]: Sections[Name] | false };
+
+/**
+ * Options for each decorator, under its name in lower camel case. In a named policy, `false` switches a section off.
+ * Augment it to add the section of your own policy.
+ */
+export interface PolicySections extends OrFalse<StackSections> {
+  /** The options of `@Batched`. */
+  batched?: BatchedOptions | false;
 }
 
-/** The options of a scope: what `configure` takes, and `RetryModule.forRoot` builds on. */
+/** The options that `configure` takes for a process, and `RetryModule.forRoot` for a Nest application. */
 export interface ScopeOptions {
   /** Options for every use of a decorator. They apply no decorator by themselves. */
   defaults?: PolicySections;
@@ -24,18 +31,25 @@ export interface ScopeOptions {
   store?: Store | undefined;
   /** Makes every retry wait zero, for tests. */
   skipDelays?: boolean | string | undefined;
+  /** For unit tests: decorators call straight through, and an unknown policy name is no error. Default: false. */
+  disabled?: boolean | string | undefined;
   /**
    * Makes a decorated call or a `createFetch` request inside a decorated method abort with that method, and inherit
    * its time limit and priority. It uses AsyncLocalStorage. Default: false.
    */
   propagate?: boolean | string | undefined;
-  /** Where failures go that have no caller to reject, or `false` for nowhere. Default: the console. */
+  /**
+   * The events that go to the logger's `warn`: all, none, or these types. Default: those of circuits and outages,
+   * and none where there is neither a `logger` nor a Nest application.
+   */
+  logEvents?: boolean | string | readonly (keyof ResilienceEvents)[] | undefined;
+  /** Where warnings go, and failures that have no caller to reject, or `false` for nowhere. Default: the console. */
   logger?: FailureLogger | false;
 }
 
 /**
- * Replaces the options of everything that no Nest application has made, and resets its circuits and limits.
- * Listeners stay. Wrong options throw, and change nothing.
+ * Replaces the options of the process, and resets its circuits and limits. The providers of a Nest application use
+ * those of `RetryModule` instead. Listeners stay. Wrong options throw, and change nothing.
  */
 export function configure(options?: ScopeOptions): void {
   const settings = readOptions(SCOPE_SCHEMA, options, 'configure:');
@@ -47,14 +61,14 @@ export function configure(options?: ScopeOptions): void {
  * Lays new options over a policy that was named in `configure`, at once. Queued calls, usage and the state of
  * circuits are kept. Wrong options throw, and change nothing.
  */
-export function updatePolicy(name: string, sections: PolicySections): void {
+export function updatePolicy(name: PolicyName, sections: PolicySections): void {
   defaultScope.updatePolicy(name, sections);
 }
 
-/** The events of everything that no Nest application has made. */
+/** The events of the process. A Nest application has its own, in `RetryEvents`. */
 export const events: Listenable<ResilienceEvents> = /* @__PURE__ */ (() => defaultScope.events)();
 
-/** The circuits, queues and Resistors of everything that no Nest application has made. */
+/** The circuits, queues and Resistors of the process. For those of a Nest application, use `RetryService`. */
 export function snapshot(): Snapshot {
   return defaultScope.snapshot();
 }

@@ -38,6 +38,7 @@ export { Signal } from './core/method/signal.js';
 export { wrap } from './core/method/wrap.js';
 export type { PolicyState } from './core/policy/keyed-state.js';
 export type { Key, KeyFunction, Next, Policy } from './core/policy/policy.js';
+export type { PolicyName, PolicyNames } from './core/policy/policy-names.js';
 export type { PolicyDefinition } from './core/policy/definition.js';
 export type {
   CircuitSnapshot,

@@ -21,4 +21,4 @@ export { detached } from './core/support/async-context.js';
 export { buildPolicy } from './core/policy/build.js';
 export { nextTurn } from './time/clock.js';
 export { redactLogin } from './core/support/redact.js';
-export { mergeSections, type Sections } from './core/scope/sections.js';
+export { mergeSections, type NamedSections } from './core/scope/sections.js';

@@ -4,13 +4,13 @@ import { runHook } from './options/callbacks.js';
 export interface FailureLogger {
   /** Writes one line. */
   error(message: string): unknown;
-  /** Writes one warning. Without it, a warning about a mistake goes to `error`. */
+  /** Writes one warning. Without it, a warning about a mistake goes to `error`, and events are not logged. */
   warn?(message: string): unknown;
 }
 
 let configured: FailureLogger | false | undefined;
 
-/** The log of everything that no application has bound: the logger given to `configure`, or else the console. */
+/** The log outside a Nest application: the logger given to `configure`, or else the console. */
 export const defaultLogger: FailureLogger = {
   error: (message) =>
     configured === undefined
@@ -38,10 +38,11 @@ export function logFailure(logger: FailureLogger | false, what: string, error?: 
 }
 
 /** Writes one line as a warning, or as an error where the logger has no warnings. */
-export function logWarning(logger: FailureLogger | false, message: string): void {
+export function logWarning(logger: FailureLogger | false, message: string, error?: unknown): void {
   logFailure(
     logger && typeof logger.warn === 'function' ? { error: (line) => logger.warn!(line) } : logger,
     message,
+    error,
   );
 }
 

@@ -1,25 +1,24 @@
 import { setImmediate } from 'node:timers/promises';
 import type { ModulesContainer } from '@nestjs/core';
 import { OptionsError } from '../index.js';
-import { mergeOptions, show, type ResistorLayer, type Scope, type ScopeSettings } from '../internal.js';
+import {
+  mergeOptions,
+  mergeSections,
+  show,
+  type NamedSections,
+  type ResistorLayer,
+  type Scope,
+} from '../internal.js';
 import { FeatureEntries } from './feature-entries.js';
 import { Mistakes } from './mistakes.js';
 import { classOfModule, dependsOn, importerOf, providersOf, type NestModule } from './nest-internals.js';
 import { readFeatureSettings, readRootSettings, type ModuleSettings } from './settings.js';
 import { FEATURE, SETTINGS, type FeatureClass } from './tokens.js';
 
-type Sections = NonNullable<ScopeSettings['defaults']>;
-function mergeSections(under: Sections, over: Sections): Sections {
-  return new Map([
-    ...under,
-    ...[...over].map(([n, o]) => [n, mergeOptions<object>(under.get(n), o)] as const),
-  ]);
-}
-
 /** Gathers the options of the root and of every feature, and gives them to the scope. */
 export class ApplicationOptions {
   private readonly mistakes = new Mistakes();
-  private readonly featurePolicies = new FeatureEntries<Sections>('policies');
+  private readonly featurePolicies = new FeatureEntries<NamedSections>('policies');
   private readonly featureResistors = new FeatureEntries<ResistorLayer>('resistors');
   private readonly added = new Set<FeatureClass>();
   /** The features of `forFeatureAsync` whose options have not come yet. */
@@ -80,7 +79,7 @@ export class ApplicationOptions {
     for (const name of this.resistors().keys()) {
       if (this.resistorsInUse.has(name)) continue;
       const fix = `call ResistorService.create(${show(name)}, worker), or remove the entry`;
-      this.scope.log(
+      this.scope.warnOnce(
         `resistors.${name} has no effect, because the boot made no Resistor of that name: ${fix}`,
       );
     }
@@ -95,8 +94,7 @@ export class ApplicationOptions {
     this.root = { given, settings };
     this.isComplete = this.awaited.size === 0;
     const policies = this.featurePolicies.under(settings.policies, mergeSections);
-    this.scope.configure({ ...settings, policies });
-    Object.assign(this.scope.configuration, { provisional: !this.isComplete });
+    this.scope.configure({ ...settings, policies }, this.isComplete ? undefined : 'forFeatureAsync');
     if (this.mistakes.isEmpty) return;
 
     if (this.isComplete && !this.mistakes.lacksSharedOptions) this.checkProviders(this.mistakes);
@@ -105,7 +103,7 @@ export class ApplicationOptions {
 
   private join(
     origin: string,
-    policies: Map<string, Sections>,
+    policies: Map<string, NamedSections>,
     resistors: string[],
     mistakes: Mistakes,
   ): void {
@@ -114,9 +112,9 @@ export class ApplicationOptions {
       mistakes.add(new OptionsError(`${origin}: ${problem}: use forFeature, or move the entry to the root`));
     }
     mistakes.throwIfAny();
+    const { configuration } = this.scope;
     for (const [name, sections] of policies) {
-      const all = this.scope.configuration.settings.policies as Map<string, Sections>;
-      all.set(name, mergeSections(sections, all.get(name) ?? new Map()));
+      configuration.setPolicy(name, mergeSections(sections, configuration.policy(name) ?? new Map()));
     }
   }
 

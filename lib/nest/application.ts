@@ -9,6 +9,7 @@ import { APPLICATION } from './tokens.js';
  * @nestjs/observe wraps each provider in a proxy that would trace every call of their methods.
  */
 export interface Application {
+  readonly token: typeof APPLICATION;
   readonly scope: Scope;
   readonly options: ApplicationOptions;
   /** Whether the providers have been checked, and their `@OnRetryEvent` methods subscribed. */
@@ -18,6 +19,11 @@ export interface Application {
 /** With no RetryModule, a testing module's `useMocker` answers for the token with something else. */
 export function isApplication(value: unknown): value is Application {
   return (value as Partial<Application> | null | undefined)?.scope instanceof Scope;
+}
+
+/** Whether it is the application of another installed copy of this package. Ask `isApplication` first. */
+export function isOfAnotherCopy(value: unknown): value is Application {
+  return (value as Partial<Application> | null | undefined)?.token === APPLICATION;
 }
 
 /** Whether `forRoot` or `forRootAsync` is among the modules. */

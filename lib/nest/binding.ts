@@ -2,7 +2,7 @@ import { isPromise } from 'node:util/types';
 import { Inject, Optional } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { bindScope, declarationsOf, watchDecoratedPrototypes, type Scope } from '../internal.js';
-import { isApplication } from './application.js';
+import { isApplication, isOfAnotherCopy } from './application.js';
 import {
   classOf,
   forEachWrapper,
@@ -25,7 +25,12 @@ function injectApplication(prototype: object): void {
 }
 
 function bindToApplication(this: object, application: unknown): void {
-  if (isApplication(application)) bindScope(this, application.scope);
+  if (isApplication(application)) return bindScope(this, application.scope);
+  if (!isOfAnotherCopy(application)) return;
+  application.scope.warnOnce(
+    `${this.constructor.name} uses a second copy of resistor-kit, which the options of RetryModule do not reach: ` +
+      'install one version, and make it a peer dependency of your libraries',
+  );
 }
 
 /** Reaches what property injection does not: values, and whatever factories have made or will make. */

@@ -1,5 +1,6 @@
 export * from '../index.js';
 
+export { CancelOnDisconnect } from './cancel-on-disconnect.js';
 export { OnRetryEvent } from './on-retry-event.js';
 export type {
   RetryFeatureAsyncOptions,

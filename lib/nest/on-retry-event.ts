@@ -71,7 +71,7 @@ function warnIfNeverSubscribed(this: object, modules: ModulesContainer): void {
     ? 'hears nothing in an instance that is made after the boot: subscribe with RetryEvents.on'
     : 'hears nothing, because this application has no RetryModule: import RetryModule.forRoot() in the root module';
   for (const { key } of subscriptionsOf(this)) {
-    (application?.scope ?? defaultScope).log(messageAbout(this, key, problem));
+    (application?.scope ?? defaultScope).warnOnce(messageAbout(this, key, problem));
   }
 }
 

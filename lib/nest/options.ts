@@ -10,7 +10,7 @@ export interface RetryModuleOptions extends ScopeOptions {
   shutdownTimeout?: Duration | undefined;
   /** Whether an uncaught timeout or refusal reaches the caller in its transport's own form. Default: true. */
   mapErrors?: boolean | string | undefined;
-  /** Where failures go that have no caller to reject, or `false` for nowhere. Default: Nest's logger. */
+  /** Where warnings go, and failures that have no caller to reject, or `false` for nowhere. Default: Nest's logger. */
   logger?: ScopeOptions['logger'];
 }
 

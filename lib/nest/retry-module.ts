@@ -118,7 +118,7 @@ function applicationProvider(known: object | undefined): Provider {
     );
     options.start(known);
     bindProviders(modules, scope, this);
-    return { scope, options, hasStarted: false };
+    return { token: APPLICATION, scope, options, hasStarted: false };
   }
   return { provide: APPLICATION, inject: [], useFactory: createApplication };
 }

@@ -8,6 +8,8 @@ import {
   type AttemptContext,
   type FetchOptions,
   type PolicyDecorator,
+  type PolicyName,
+  type PolicySections,
   type ResilientFetch,
   type RetryFunctionOptions,
   type Snapshot,
@@ -70,7 +72,7 @@ export class RetryService {
 
   /** Runs `fn` under every section of a named policy, sharing its circuit and limits with the methods that name it. */
   async run<Result>(
-    policy: string,
+    policy: PolicyName,
     fn: (context: { readonly signal: AbortSignal }) => Result | PromiseLike<Result>,
     options?: RunOptions,
   ): Promise<Result> {
@@ -81,6 +83,14 @@ export class RetryService {
 
     const attempt = async (signal?: AbortSignal): Promise<Result> => fn({ signal: signal! });
     return wrapIn(this.scope, attempt, [Signal(0), UsePolicy(policy)], name)(signal);
+  }
+
+  /**
+   * Lays new options over a named policy, at once. Queued calls, usage and the state of circuits are kept.
+   * Wrong options throw, and change nothing.
+   */
+  updatePolicy(name: PolicyName, sections: PolicySections): void {
+    this.scope.updatePolicy(name, sections);
   }
 
   /**
@@ -103,7 +113,10 @@ export class RetryService {
 
   /** Each `run` brings a function of its own, so a policy that answers one call with another's result cannot apply. */
   private checkPolicy(policy: string): void {
-    const sections = this.scope.configuration.policy(policy, 'RetryService.run');
+    const { configuration } = this.scope;
+    if (configuration.settings.disabled || (configuration.provisional && !configuration.policy(policy)))
+      return;
+    const sections = this.scope.namedPolicy(policy, 'RetryService.run');
     const drops = (sections.get('throttle') as { mode?: string } | undefined)?.mode === 'drop';
     const merging = drops ? 'throttle' : ['debounce', 'coalesce'].find((section) => sections.has(section));
     if (!merging) return;

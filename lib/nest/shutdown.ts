@@ -30,18 +30,18 @@ export class Shutdown {
     this.open.set(name, queue);
   }
 
-  /** Starts the clock and flushes, for connections that close in `onModuleDestroy`. Nothing gathers from now on. */
+  /** Starts the clock and flushes, for connections that close in `onModuleDestroy`. No batch waits to fill from now on. */
   async begin(): Promise<void> {
     if (this.deadline !== undefined) return;
     this.deadline = now() + this.timeout;
     // It fires even while Nest waits for the server, so that requests held by a retry or a queue are answered.
     // It does not hold the process, because a hook that throws can keep Nest from ever reaching `end`.
     this.timer = new Timer(this.timeout, () => this.cutOff(), false);
-    this.scope.backlog.flushForShutdown();
+    this.scope.backlog.flushForShutdown(this.timeout);
     await this.emptied(now() + Math.min(this.timeout * FIRST_STAGE_SHARE, LONGEST_FIRST_STAGE));
   }
 
-  /** Waits for all unfinished work, and closes the queues that are not part of it. */
+  /** Waits for all unfinished work, and closes the queues that keep their records elsewhere, such as in Redis. */
   async drain(): Promise<void> {
     await this.begin();
     const deadline = this.deadline!;
@@ -58,6 +58,7 @@ export class Shutdown {
     await this.drain();
     this.timer?.cancel();
     this.cutOff();
+    this.scope.eventLog.flush();
   }
 
   private cutOff(): void {

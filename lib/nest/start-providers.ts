@@ -14,7 +14,7 @@ export function startProviders(modules: ModulesContainer, scope: Scope, mistakes
     if (isDecorated(prototype)) {
       // A class with standard decorators is not known to have any until its first instance is made.
       bindIfDecorated(instanceOf(wrapper), scope);
-      mistakes.attempt(() => checkClass(scope, prototype.constructor));
+      checkClass(scope, prototype.constructor, (check) => mistakes.attempt(check));
     }
     subscribeListeners(wrapper, prototype, listeners);
   });

@@ -10,12 +10,16 @@ import type { PublicFailure } from './public-failure.js';
 const GRPC_DEADLINE_EXCEEDED = 4;
 const GRPC_UNAVAILABLE = 14;
 
+/** Node's own response. Fastify wraps it, except in middleware. */
+export function responseOf(host: ArgumentsHost): ServerResponse {
+  const given = host.switchToHttp().getResponse<ServerResponse & { raw?: ServerResponse }>();
+  return given.raw ?? given;
+}
+
 /** Also sets Retry-After on the response, so that it is there whichever filter answers. */
 export function httpError(failure: PublicFailure, cause: unknown, host: ArgumentsHost): HttpException {
   const { code, message, retryAfterMs } = failure;
-  // Fastify wraps Node's response, except in middleware.
-  const given = host.switchToHttp().getResponse<ServerResponse & { raw?: ServerResponse }>();
-  const response = given.raw ?? given;
+  const response = responseOf(host);
   if (retryAfterMs !== undefined && !response.headersSent) {
     response.setHeader('Retry-After', String(Math.max(1, Math.ceil(retryAfterMs / 1000))));
   }

@@ -29,6 +29,9 @@ export function invalid(path: string, expected: string, value: unknown, hint?: s
 /** Advice for a name that is not known: the nearest known one, or else all of them. */
 export function suggest(name: string, known: readonly string[]): string {
   if (known.length === 0) return 'there are none';
+  // Other packages write maxAttempts and delayMs.
+  const bare = name.replace(/^max|Ms$/g, '').toLowerCase();
+  if (known.includes(bare)) return `did you mean ${show(bare)}?`;
   const distances = known.map((candidate) => editDistance(name.toLowerCase(), candidate.toLowerCase()));
   const least = Math.min(...distances);
   return least <= Math.min(2, name.length / 2)

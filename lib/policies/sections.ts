@@ -11,13 +11,22 @@ import type { TimeoutOptions } from './timeout/timeout.js';
 
 /** The options of the policies that `@UsePolicy` applies, each as its decorator takes them. */
 export interface StackSections {
+  /** The options of `@Retry`. */
   retry?: RetryOptions | number | string | undefined;
+  /** The options of `@Timeout`. */
   timeout?: TimeoutOptions | Duration | undefined;
+  /** The options of `@Throttle`. */
   throttle?: ThrottleOptions | Duration | undefined;
+  /** The options of `@Debounce`. */
   debounce?: DebounceOptions | Duration | undefined;
+  /** The options of `@CircuitBreaker`. */
   circuitBreaker?: CircuitBreakerOptions;
+  /** The options of `@Bulkhead`. */
   bulkhead?: BulkheadOptions | number | string | undefined;
+  /** The options of `@Fallback`. */
   fallback?: FallbackOptions | FallbackFunction | string | undefined;
+  /** The options of `@Hedge`. */
   hedge?: HedgeOptions | Duration | undefined;
+  /** The options of `@Coalesce`. */
   coalesce?: CoalesceOptions;
 }

@@ -64,9 +64,9 @@ export class Project {
     return join(this.folder, ...parts);
   }
 
-  /** Copies the files of a folder in fixtures/ to src/. */
-  copy(fixture) {
-    cpSync(new URL(`fixtures/${fixture}`, import.meta.url), this.path('src'), { recursive: true });
+  /** Copies the files of a folder in fixtures/ to a folder of the project. */
+  copy(fixture, folder = 'src') {
+    cpSync(new URL(`fixtures/${fixture}`, import.meta.url), this.path(folder), { recursive: true });
   }
 
   write(file, content) {

@@ -10,6 +10,7 @@ import { bundleCells } from './cells/bundles.js';
 import { nestCells } from './cells/nest.js';
 import { packageCells } from './cells/package.js';
 import { plainCells } from './cells/plain.js';
+import { teamCells } from './cells/team.js';
 import { Project, removeProjects } from './project.js';
 
 const cells = Object.entries({
@@ -18,6 +19,7 @@ const cells = Object.entries({
   ...bundleCells,
   ...adapterCells,
   ...nestCells,
+  ...teamCells,
 });
 
 const words = process.argv.slice(2);

@@ -86,9 +86,9 @@ describe('options', () => {
     [Retry({ policy: '' }), 'retry.policy must be text that is not empty, got ""'],
     [
       Retry({ policy: 'payments' }),
-      'retry names the policy "payments", which is not defined: add it to policies in RetryModule.forRoot or configure. ' +
-        "The module's do not reach a constructor, a static method, an object made with new or an imported function: " +
-        'use RetryService there',
+      'retry names the policy "payments", which is not defined: add it to policies in configure. ' +
+        'Is RetryModule.forRoot() imported? Objects created with new need RetryService.bind(). ' +
+        'In a constructor, a static method or a plain function, use RetryService. In a unit test, set disabled: true',
     ],
     [
       Retry({ returns: Promise as any }),

@@ -71,7 +71,7 @@ class MethodControls implements Controls {
   }
 
   get state(): CircuitState {
-    return this.statesWith('state', true)[0]!.state!();
+    return this.statesWith('state', true)[0]?.state!() ?? 'closed';
   }
 
   cancel = (): void => this.statesWith('cancel').forEach((state) => state.cancel!());
@@ -87,12 +87,16 @@ class MethodControls implements Controls {
   private statesWith(control: keyof PolicyState, needsKey = false): PolicyState[] {
     const { key } = this;
     const pipelines = this.methods.map((method) => method.pipelineFor(this.instance));
-    const { name } = pipelines[0]!;
+    const { name, isDisabled } = pipelines[0]!;
+    // Nothing waits and no circuit is open, so code under test can still flush, cancel and reset.
+    if (isDisabled && control !== 'forceOpen') return [];
     const keyedStates = pipelines
       .flatMap(({ states }) => states.of(this.instance))
       .filter((keyedState) => control in sampleOf(keyedState));
     if (keyedStates.length === 0) {
-      throw new OptionsError(`${name}: none of its policies has the control ${control}`);
+      throw new OptionsError(
+        `${name}: none of its policies has the control ${control}${isDisabled ? ' while disabled is set' : ''}`,
+      );
     }
 
     if (key !== undefined) {

@@ -1,17 +1,7 @@
 import { makeIdentifiable } from '../support/identity.js';
 import { WeakList } from '../support/weak-list.js';
-import type { Method } from './method.js';
+import type { Declaration } from './method.js';
 import { prototypeChain } from './reflection.js';
-
-/** What is known of one method of one class. It has several wrappers when another library's lies between ours. */
-export interface Declaration {
-  readonly target: object;
-  readonly key: string | symbol;
-  /** Innermost first. */
-  readonly methods: Method[];
-  /** The parameter that `@Signal()` marks. */
-  signalIndex?: number;
-}
 
 const declarations = /* @__PURE__ */ new WeakMap<object, Map<string | symbol, Declaration>>();
 const prototypes = /* @__PURE__ */ new WeakList<object>();

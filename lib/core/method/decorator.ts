@@ -1,5 +1,5 @@
 import { OptionsError } from '../../errors.js';
-import type { AppliedDecorator } from '../policy/applied-decorator.js';
+import { titleOf, type AppliedDecorator } from '../policy/applied-decorator.js';
 import { declare } from './declarations.js';
 import { Method, methodOf } from './method.js';
 import { prototypeChain, type AnyFunction } from './reflection.js';
@@ -8,29 +8,43 @@ import { prototypeChain, type AnyFunction } from './reflection.js';
 export type Waitable =
   PromiseLike<unknown> | AsyncIterable<unknown> | { subscribe(...args: never[]): unknown } | void;
 
+type AsyncMethod = (...args: never[]) => Waitable;
+
+/** What the compiler says of a method that returns a plain value. */
+type MustBeAsync = 'Make this method async: it must return a promise, a stream or nothing';
+
+/**
+ * When a method does not fit, the compiler takes the constraint itself as its type. The mark shows that this has
+ * happened, also for a generic method, whose return type no conditional type could judge.
+ */
+type MarkedAsyncMethod = AsyncMethod & { readonly unmetConstraint?: never };
+
 /** A method decorator, in both the legacy and the standard dialect. `wrap` applies it to a function. */
 export interface PolicyDecorator {
-  <Decorated extends (...args: never[]) => Waitable>(
+  // The rest parameters leave the compiler one signature to try after an @, and so one error to report.
+  /** As a legacy decorator. */
+  <Decorated extends MarkedAsyncMethod>(
     target: object,
     key: string | symbol,
-    descriptor: TypedPropertyDescriptor<Decorated>,
+    descriptor: 'unmetConstraint' extends keyof Decorated ? MustBeAsync : TypedPropertyDescriptor<Decorated>,
   ): void;
-  <Decorated extends (...args: never[]) => Waitable>(
-    method: Decorated,
+  /** As a legacy decorator that another one calls. */
+  <Decorated extends AsyncMethod>(
+    ...args: [target: object, key: string | symbol, descriptor: TypedPropertyDescriptor<Decorated>]
+  ): void;
+  /** As a standard decorator. */
+  <Decorated extends AsyncMethod>(
+    method: Decorated | MustBeAsync,
     context: { readonly kind: 'method' },
+    ...none: []
   ): Decorated;
 }
 
-const layers = /* @__PURE__ */ new WeakMap<object, AppliedDecorator>();
+const applications = /* @__PURE__ */ new WeakMap<object, AppliedDecorator>();
 
-/** The layer that one of our decorators adds. */
-export function layerBehind(decorator: unknown): AppliedDecorator | undefined {
-  return layers.get(decorator as object);
-}
-
-/** How a section's decorator is written: `@Retry` for `retry`. */
-function titleOf(section: string): string {
-  return `@${section.charAt(0).toUpperCase()}${section.slice(1)}`;
+/** What one of our decorators adds to a method. */
+export function appliedBy(decorator: unknown): AppliedDecorator | undefined {
+  return applications.get(decorator as object);
 }
 
 /** Without its parentheses a decorator is called with the method, and would otherwise do nothing at all. */
@@ -40,26 +54,26 @@ export function refuseSurplus(section: string, surplus: readonly unknown[]): voi
   throw new OptionsError(`${title} takes at most one argument: write ${title}() or ${title}({ ... })`);
 }
 
-/** The decorator that adds a layer. `section` names it in messages. */
-export function decoratorOf(layer: AppliedDecorator, section: string): PolicyDecorator {
+/** The function that a user writes after the @, which adds `applied` to the method. `section` names it in messages. */
+export function decoratorOf(applied: AppliedDecorator, section: string): PolicyDecorator {
   const decorator = (target: unknown, keyOrContext?: unknown, descriptor?: unknown): unknown => {
     const title = titleOf(section);
     return typeof keyOrContext === 'object' && keyOrContext !== null
-      ? decorateStandard(layer, title, target as AnyFunction, keyOrContext as DecoratorContext)
+      ? decorateStandard(applied, title, target as AnyFunction, keyOrContext as DecoratorContext)
       : decorateLegacy(
-          layer,
+          applied,
           title,
           target as object,
           keyOrContext as string | symbol | undefined,
           descriptor,
         );
   };
-  layers.set(decorator, layer);
+  applications.set(decorator, applied);
   return decorator as PolicyDecorator;
 }
 
 function decorateLegacy(
-  layer: AppliedDecorator,
+  applied: AppliedDecorator,
   title: string,
   target: object,
   key: string | symbol | undefined,
@@ -83,20 +97,20 @@ function decorateLegacy(
     // Changed in place, because Nest's applyDecorators ignores a descriptor that is returned.
     property.value = method.wrapper;
   }
-  method.add(layer);
+  method.add(applied);
 }
 
 function decorateStandard(
-  layer: AppliedDecorator,
+  applied: AppliedDecorator,
   title: string,
   original: AnyFunction,
   context: DecoratorContext,
 ): AnyFunction {
   if (context.kind !== 'method') throw misplaced(title, `the ${context.kind} ${String(context.name)}`);
   const below = methodOf(original);
-  // A function from `wrap` has other callers, who must not get this layer.
+  // A function from `wrap` has other callers, who must not get this decorator.
   const method = below && !below.scope ? below : standardMethod(original, context);
-  method.add(layer);
+  method.add(applied);
   return method.wrapper;
 }
 

@@ -5,6 +5,7 @@ import { invalid } from '../../options/invalid.js';
 import { isRecord, readOptions } from '../../options/schema.js';
 import { applyPolicy } from '../policy/applied-decorator.js';
 import type { PolicyDefinition } from '../policy/definition.js';
+import type { PolicyName } from '../policy/policy-names.js';
 import { decoratorOf, refuseSurplus, type PolicyDecorator } from './decorator.js';
 import type { Returns } from './return-kind.js';
 import { registerSection } from '../scope/sections.js';
@@ -12,7 +13,7 @@ import { registerSection } from '../scope/sections.js';
 /** What every decorator takes beside its own options. */
 export interface DecoratorOptions {
   /** A named policy. The decorator reads its own section of it, and shares its limits with others that name it. */
-  policy?: string | undefined;
+  policy?: PolicyName | undefined;
   /** Announces a stream where the compiler does not: the Observable class, or `'iterable'`. */
   returns?: Returns;
 }

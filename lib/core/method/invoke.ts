@@ -6,21 +6,56 @@ import type { Next } from '../policy/policy.js';
 import { isStream, pump } from '../streams/pump.js';
 import type { AnyFunction } from './reflection.js';
 
+const RESOLVES_WITH_OBSERVABLE =
+  'resolves with an Observable, whose work starts later, outside its decorators: ' +
+  'return await firstValueFrom(observable), or remove async and declare the return type as Observable';
+
+/** What the last step of a decorated method tells its owner. */
+export interface MethodWatcher {
+  /** The method returned a promise. */
+  onPromise?: (() => void) | undefined;
+  warn(message: string): void;
+}
+
 /** The last step of every stack: calls the user's function, and turns whatever it does into a promise. */
 export function invoker(
   original: AnyFunction,
   signalIndex: number | undefined,
-  onPromise?: () => void,
+  watcher?: MethodWatcher,
 ): Next {
+  return caller(original, signalIndex, true, watcher);
+}
+
+/** Calls a function that answers in place of the method, such as a fallback. The call does not count as started. */
+export function substituteInvoker(substitute: AnyFunction, signalIndex: number | undefined): Next {
+  return caller(substitute, signalIndex, false);
+}
+
+function caller(
+  fn: AnyFunction,
+  signalIndex: number | undefined,
+  starts: boolean,
+  watcher?: MethodWatcher,
+): Next {
+  const onPromise = watcher?.onPromise;
+  // Only until the first success, so that later calls pay nothing for it.
+  let checksResult = watcher !== undefined;
+  const checkResult = (name: string, value: unknown): unknown => {
+    checksResult = false;
+    if (isObservable(value)) watcher!.warn(`${name} ${RESOLVES_WITH_OBSERVABLE}`);
+    return value;
+  };
+
   return (call) => {
     if (call.aborted) return Promise.reject(call.reason);
     try {
       const args = signalIndex === undefined ? call.args : withSignal(call, signalIndex);
-      markStarted(call);
-      const result = original.apply(call.instance, args as unknown[]);
+      if (starts) markStarted(call);
+      const result = fn.apply(call.instance, args as unknown[]);
       if (call.stream) return pump(call, result);
       if (onPromise && isThenable(result)) onPromise();
-      return result instanceof Promise ? result : asPromise(call, result);
+      const promise = result instanceof Promise ? result : asPromise(call, result);
+      return checksResult ? promise.then((value) => checkResult(call.name, value)) : promise;
     } catch (error) {
       return Promise.reject(error);
     }
@@ -31,6 +66,11 @@ function withSignal(call: Call, index: number): unknown[] {
   const args = [...call.args];
   args[index] = call.signal;
   return args;
+}
+
+/** Asks with `in`, because reading an unknown property of a result can throw, as on a strict proxy. */
+function isObservable(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && 'subscribe' in value && 'pipe' in value;
 }
 
 function asPromise(call: Call, result: unknown): Promise<unknown> {

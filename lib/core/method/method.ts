@@ -10,7 +10,6 @@ import type { Configuration } from '../scope/configuration.js';
 import { ItemIterator } from '../streams/iterable.js';
 import { observe } from '../streams/observable.js';
 import type { StreamStart } from '../streams/pump.js';
-import type { Declaration } from './declarations.js';
 import { invoker } from './invoke.js';
 import { Pipeline } from './pipeline.js';
 import { declaredReturnType, disguise, prototypeChain, type AnyFunction } from './reflection.js';
@@ -20,6 +19,16 @@ import { logIfUnheard } from './unheard.js';
 interface Class {
   readonly name: string;
   readonly prototype?: object;
+}
+
+/** What is known of one method of one class. It has several wrappers when another library's lies between ours. */
+export interface Declaration {
+  readonly target: object;
+  readonly key: string | symbol;
+  /** Innermost first. */
+  readonly methods: Method[];
+  /** The parameter that `@Signal()` marks. */
+  signalIndex?: number;
 }
 
 const methods = /* @__PURE__ */ new WeakMap<object, Method>();
@@ -34,7 +43,7 @@ export class Method {
   readonly wrapper: AnyFunction;
   declaration: Declaration | undefined = undefined;
 
-  private readonly layers: AppliedDecorator[] = [];
+  private readonly decorators: AppliedDecorator[] = [];
   private readonly inner: Method | undefined;
   private kind: ReturnKind | undefined = undefined;
   private pipelines = new WeakMap<Configuration, WeakMap<object, Pipeline>>();
@@ -54,8 +63,8 @@ export class Method {
   }
 
   /** Adds a decorator above those that are there. */
-  add(layer: AppliedDecorator): void {
-    this.layers.unshift(layer);
+  add(applied: AppliedDecorator): void {
+    this.decorators.unshift(applied);
     this.kind = this.last = undefined;
     this.pipelines = new WeakMap();
   }
@@ -112,7 +121,7 @@ export class Method {
     });
   }
 
-  /** The class whose limits a call counts against. A call with no `this`, or a stranger's, must not escape them. */
+  /** The class whose limits a call counts against. With no `this`, or an unrelated one, it is the declaring class. */
   private classFor(owner?: unknown): Class | undefined {
     if (this.scope) return undefined;
     const given = typeof owner === 'function' ? (owner as Class) : undefined;
@@ -135,7 +144,7 @@ export class Method {
       scope,
       this.nameIn(owner),
       facts,
-      this.layers,
+      this.decorators,
       this.lastStep(scope, facts.signalIndex),
     );
   }
@@ -148,18 +157,21 @@ export class Method {
         runChild(call, call.attempt, async (child) => inner.pipelineFor(call.instance).run(child));
     }
     const onPromise = this.kind === 'unknown' ? () => void (this.kind = 'promise') : undefined;
-    const invoke = invoker(this.original, signalIndex, onPromise);
+    const invoke = invoker(this.original, signalIndex, {
+      onPromise,
+      warn: (message) => scope.warnOnce(message),
+    });
     return scope.configuration.settings.propagate ? (call) => runAsContext(call, invoke) : invoke;
   }
 
-  /** The layers of every wrapper of ours on this method, which all see the same arguments and result. */
-  private allLayers(): AppliedDecorator[] {
+  /** The decorators of every wrapper of ours on this method, which all see the same arguments and result. */
+  private allDecorators(): AppliedDecorator[] {
     const wrappers = this.declaration?.methods ?? [this];
-    return [...wrappers.flatMap((method) => method.layers), ...(this.inner?.allLayers() ?? [])];
+    return [...wrappers.flatMap((method) => method.decorators), ...(this.inner?.allDecorators() ?? [])];
   }
 
   private signalIndex(): number | undefined {
-    const marks = this.allLayers().map((layer) => layer.signalIndex);
+    const marks = this.allDecorators().map((applied) => applied.signalIndex);
     const indexes = new Set([this.declaration?.signalIndex, this.inner?.signalIndex(), ...marks]);
     indexes.delete(undefined);
     if (indexes.size > 1) throw new OptionsError(`${this.nameIn()}: @Signal marks more than one parameter`);
@@ -168,7 +180,7 @@ export class Method {
 
   private returnKind(): ReturnKind {
     if (this.kind) return this.kind;
-    const announced = this.allLayers().find((layer) => layer.returns !== undefined);
+    const announced = this.allDecorators().find((applied) => applied.returns !== undefined);
     if (announced) return (this.kind = announcedKind(announced.returns, `${this.nameIn()}: returns`));
 
     // Another library's wrapper may hide what the innermost function is.

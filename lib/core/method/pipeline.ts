@@ -13,6 +13,8 @@ import { ItemFlow, type Sink } from '../streams/item-flow.js';
 /** The policies of one method, built for one class and one set of options. */
 export class Pipeline {
   readonly states: MethodStates;
+  /** Whether the option `disabled` has left out every policy. */
+  readonly isDisabled: boolean;
   /** Runs the policies, and then the method. */
   readonly run: Next;
   private readonly runUnderSignal: Next;
@@ -27,6 +29,7 @@ export class Pipeline {
     const states = (this.states = new MethodStates(facts.holder !== undefined));
     const targetAt = (position: number): Target => ({ scope, name, method: { ...facts, position, states } });
     this.run = stepsFrom(0, decorators, targetAt, last);
+    this.isDisabled = scope.configuration.settings.disabled === true;
     const { signalIndex } = facts;
     this.runUnderSignal = signalIndex === undefined ? this.run : withSignalAt(signalIndex, this.run);
   }

@@ -1,7 +1,7 @@
 import { callback } from '../../options/checks.js';
 import { invalid } from '../../options/invalid.js';
 import { defaultScope, type Scope } from '../scope/scope.js';
-import { layerBehind, type PolicyDecorator, type Waitable } from './decorator.js';
+import { appliedBy, type PolicyDecorator, type Waitable } from './decorator.js';
 import { Method } from './method.js';
 
 /**
@@ -25,9 +25,9 @@ export function wrapIn<Wrapped>(
   const original = callback(fn, 'wrap: the first argument');
   const method = new Method(original, name ?? (original.name || 'anonymous'), scope);
   for (const decorator of decorators.toReversed()) {
-    const layer = layerBehind(decorator);
-    if (!layer) throw invalid('wrap: each decorator', 'one such as Retry(3) or Signal(0)', decorator);
-    method.add(layer);
+    const applied = appliedBy(decorator);
+    if (!applied) throw invalid('wrap: each decorator', 'one such as Retry(3) or Signal(0)', decorator);
+    method.add(applied);
   }
   if (scope.isSettled) method.pipelineFor(undefined);
   return method.wrapper as Wrapped;

@@ -10,6 +10,8 @@ import type { Policy } from './policy.js';
 import type { Site } from './site.js';
 import type { Target } from './target.js';
 
+const PASS_THROUGH: Policy = { execute: (call, next) => next(call) };
+
 /** Builds a policy from the options that its user wrote. Wrong options throw. */
 export function buildPolicy<Settings>(
   target: Target,
@@ -35,6 +37,9 @@ export function resolveOptions<Settings>(
   const given = readSection(definition, isRecord(input) ? options : input, path);
   const policyName = policy === undefined ? undefined : text(policy, `${path}.policy`);
   const named = policyName === undefined ? undefined : scope.namedPolicy(policyName, path).get(section);
+  const isOff =
+    (policyName !== undefined && scope.configuration.policy(policyName)?.get(section) === false) ||
+    (target.method !== undefined && scope.configuration.settings.disabled === true);
   const defaults: Partial<Settings> = scope.configuration.settings.defaults?.get(section) ?? {};
 
   return {
@@ -43,8 +48,9 @@ export function resolveOptions<Settings>(
       definition.inherit?.(defaults) ?? defaults,
       named,
       given,
+      isOff ? definition.whenOff : undefined,
     ),
-    site: new PolicySite(target, section, policyName, given, named),
+    site: new PolicySite(target, section, policyName, given, named, isOff),
   };
 }
 
@@ -54,6 +60,7 @@ export function createPolicy<Settings>(
   settings: Settings,
   site: Site,
 ): Policy {
+  if (site.isOff) return PASS_THROUGH;
   const policy = definition.create(settings, site) as Policy | undefined;
   if (typeof policy?.execute !== 'function') {
     throw invalid(`${site.path}: the result of create`, 'an object with an execute method', policy);

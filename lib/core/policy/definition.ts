@@ -21,6 +21,8 @@ export interface PolicyDefinition<Settings> {
   expand?: SectionFormat<Settings>['expand'];
   /** @internal */
   translate?: SectionFormat<Settings>['translate'];
+  /** Settings that make the policy do nothing, for a user that runs it although it is switched off. @internal */
+  whenOff?: NoInfer<Partial<Settings>>;
   /** Picks what applies from the scope's `defaults`. @internal */
   inherit?(defaults: Partial<Settings>): Partial<Settings>;
 }

@@ -1,7 +1,7 @@
 import { OptionsError } from '../../errors.js';
 import { show } from '../../options/invalid.js';
 import type { Call } from '../call/call.js';
-import type { Configuration } from '../scope/configuration.js';
+import { namedStateId, type Configuration } from '../scope/configuration.js';
 import type { EventDetails } from '../scope/events.js';
 import type { Scope } from '../scope/scope.js';
 import { KeyedState, type PolicyState, type StateRecipe } from './keyed-state.js';
@@ -25,6 +25,7 @@ export class PolicySite implements Site {
     readonly policy: string | undefined,
     readonly given: object,
     private readonly named: object | undefined,
+    readonly isOff: boolean,
   ) {
     this.scope = target.scope;
     this.name = target.name;
@@ -83,7 +84,10 @@ export class PolicySite implements Site {
       configuration.reporters.add(state);
       return state;
     }
-    const id = JSON.stringify(shared === undefined ? [section, index, policy] : [section, 'shared', shared]);
+    const id =
+      shared === undefined
+        ? namedStateId(policy!, section, index)
+        : JSON.stringify([section, 'shared', shared]);
     return configuration.sharedState(id, recipe, (other) => this.disagreement(shared, recipe, other));
   }
 

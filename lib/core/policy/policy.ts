@@ -13,8 +13,15 @@ export interface Policy {
 /** Tells apart the callers or resources that have state of their own. */
 export type Key = string | number;
 
-/** Gives the key of a call from its arguments, with the instance as `this`. Annotate the parameters. */
-export type KeyFunction = (...args: never[]) => Key;
+/**
+ * A function of the decorated method's arguments, with the instance as `this`. The compiler cannot show a decorator's
+ * options the method's parameters, so a parameter is unchecked unless you annotate it.
+ */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- no other type lets `(user) => user.id` compile
+export type ArgumentsFunction<Result> = { call(...args: any[]): Result }['call'];
+
+/** Gives the key of a call from its arguments, with the instance as `this`. */
+export type KeyFunction = ArgumentsFunction<Key>;
 
 /** Refuses what would merge or split callers by accident, such as `undefined` or an object. */
 export function checkKey(value: unknown, path: string): Key {

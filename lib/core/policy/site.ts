@@ -52,6 +52,8 @@ export interface SiteInternals extends Target {
   readonly outermost: boolean;
   /** The name of the policy that the decorator reads. */
   readonly policy: string | undefined;
+  /** Whether the named policy has `false` for this section, or decorators are `disabled`. @internal */
+  readonly isOff: boolean;
   /**
    * Whether the user meant an option for this use: it is on the decorator, or in the named policy and the decorator
    * does not itself set `rival`, which would take its effect away.

@@ -1,16 +1,9 @@
-import { OptionsError } from '../../errors.js';
-import { show, suggest } from '../../options/invalid.js';
 import { KeyedState, type PolicyState, type StateRecipe } from '../policy/keyed-state.js';
 import { WeakList } from '../support/weak-list.js';
-import { mergeSections, type Sections } from './sections.js';
+import type { NamedSections } from './sections.js';
 import type { ScopeSettings } from './settings.js';
 import type { Reporter } from './snapshot.js';
 import { Sweeper } from './sweeper.js';
-
-const ADVICE =
-  'add it to policies in RetryModule.forRoot or configure. ' +
-  "The module's do not reach a constructor, a static method, an object made with new or an imported function: " +
-  'use RetryService there';
 
 /** Something that was built from a named policy, and is built again when `updatePolicy` changes that. */
 export interface Followed<Value> {
@@ -27,6 +20,11 @@ interface SharedState {
   readonly recipe: StateRecipe<PolicyState>;
 }
 
+/** The id of the state that the users of a named policy share. A section may declare several, counted by `index`. */
+export function namedStateId(policy: string, section: string, index: number): string {
+  return JSON.stringify([section, index, policy]);
+}
+
 /** One set of a scope's options, and the state that grew under them. `configure` starts a new one. */
 export class Configuration {
   readonly reporters = new WeakList<Reporter>();
@@ -34,7 +32,7 @@ export class Configuration {
   /** Counts the calls of `updatePolicy`. */
   revision = 0;
 
-  private policies: Map<string, Sections>;
+  private policies: Map<string, NamedSections>;
   private shared = new Map<string, SharedState>();
   private readonly followers = new Map<unknown, WeakList<Follower>>();
   /** Set during an update: the changes that wait until every user of the policy has accepted the new options. */
@@ -48,13 +46,13 @@ export class Configuration {
     this.policies = new Map(settings.policies);
   }
 
-  /** The sections of a named policy. `path` is where the name was given. */
-  policy(name: string, path: string): Sections {
-    const sections = this.policies.get(name);
-    if (sections || this.provisional) return sections ?? new Map();
-    const known = [...this.policies.keys()];
-    const advice = known.length > 0 ? suggest(name, known) : ADVICE;
-    throw new OptionsError(`${path} names the policy ${show(name)}, which is not defined: ${advice}`);
+  get policyNames(): string[] {
+    return [...this.policies.keys()];
+  }
+
+  /** The sections of a named policy, those that are switched off included. */
+  policy(name: string): NamedSections | undefined {
+    return this.policies.get(name);
   }
 
   /** Calls `build` now, and again at each update of the policy, for as long as the result of this is kept. */
@@ -66,10 +64,9 @@ export class Configuration {
     return follower;
   }
 
-  /** Lays new options over a named policy. If any of its users refuses them, that throws and nothing changes. */
-  update(name: string, changes: Sections, path: string): void {
+  /** Adds or replaces a named policy, and keeps its state. If a user refuses it, that throws and nothing changes. */
+  setPolicy(name: string, sections: NamedSections): void {
     const { policies, shared } = this;
-    const sections = mergeSections(this.policy(name, path), changes);
     const pending: (() => void)[] = (this.pending = []);
     this.policies = new Map(policies).set(name, sections);
     this.shared = new Map(shared);
@@ -88,6 +85,8 @@ export class Configuration {
       this.pending = undefined;
     }
     for (const change of pending) change();
+    // A circuit that is switched off must not go on failing a health check.
+    for (const [section, options] of sections) if (!options) this.stopReporting(name, section);
   }
 
   /** Makes a change now, or during an update once that is sure to succeed. */
@@ -111,10 +110,16 @@ export class Configuration {
     const state = known?.state.canAdopt(recipe) ? known.state : new KeyedState(recipe);
     this.shared.set(id, { state, recipe } as unknown as SharedState);
     this.onceAccepted(() => {
-      if (state === known?.state) return state.adopt(recipe);
-      if (known) this.reporters.delete(known.state);
+      if (state === known?.state) state.adopt(recipe);
+      else if (known) this.reporters.delete(known.state);
       this.reporters.add(state);
     });
     return state;
+  }
+
+  private stopReporting(policy: string, section: string): void {
+    for (let index = 0; this.shared.has(namedStateId(policy, section, index)); index++) {
+      this.reporters.delete(this.shared.get(namedStateId(policy, section, index))!.state);
+    }
   }
 }

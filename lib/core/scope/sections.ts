@@ -1,4 +1,5 @@
 import { OptionsError } from '../../errors.js';
+import { orOff } from '../../options/checks.js';
 import { invalid, show, suggest } from '../../options/invalid.js';
 import { isRecord, mergeOptions, pathOf, readOptions, type Schema } from '../../options/schema.js';
 
@@ -15,6 +16,9 @@ export interface SectionFormat<Settings> {
 
 /** Checked options, by section. */
 export type Sections = ReadonlyMap<string, object>;
+
+/** The checked options of a named policy. `false` is a section that is switched off. */
+export type NamedSections = ReadonlyMap<string, object | false>;
 
 /** Known even when a bundler has dropped the policy, so that one set of options serves every bundle. */
 export const BUILT_IN_SECTIONS: readonly string[] = [
@@ -60,15 +64,27 @@ export function readSection<Settings>(
   return readOptions(format.options, translated, path);
 }
 
-/** Checks `defaults`, or one named policy. */
-export function readSections(input: unknown, path: string): Sections {
+/** Checks `defaults`. */
+export function readDefaults(input: unknown, path: string): Sections {
+  const sections = readSections(input, path);
+  for (const [name, options] of sections) {
+    if (options) continue;
+    throw new OptionsError(
+      `${pathOf(path, name)} cannot be false: only a named policy can switch a section off`,
+    );
+  }
+  return sections as Sections;
+}
+
+/** Checks one named policy. */
+export function readSections(input: unknown, path: string): NamedSections {
   if (!isRecord(input)) throw invalid(path, 'an object such as { retry: 5 }', input);
-  const sections = new Map<string, object>();
+  const sections = new Map<string, object | false>();
   for (const [name, options] of Object.entries(input)) {
     if (options === undefined) continue;
     const format = formats.get(name);
     if (format) {
-      sections.set(name, readSection(format, options, pathOf(path, name)));
+      sections.set(name, orOff((value, at) => readSection(format, value, at))(options, pathOf(path, name)));
     } else if (!BUILT_IN_SECTIONS.includes(name)) {
       const advice = suggest(name, [...new Set([...BUILT_IN_SECTIONS, ...formats.keys()])]);
       throw new OptionsError(`${pathOf(path, name)} is not a section (got ${show(options)}): ${advice}`);
@@ -77,9 +93,11 @@ export function readSections(input: unknown, path: string): Sections {
   return sections;
 }
 
-/** Lays the sections of one named policy over those of another, field by field. */
-export function mergeSections(below: Sections, above: Sections): Sections {
+/** Lays the sections of one named policy over those of another, field by field. `false` replaces a whole section. */
+export function mergeSections(below: NamedSections, above: NamedSections): NamedSections {
   const merged = new Map(below);
-  for (const [name, options] of above) merged.set(name, mergeOptions<object>(below.get(name), options));
+  for (const [name, options] of above) {
+    merged.set(name, options && mergeOptions<object>(below.get(name) || undefined, options));
+  }
   return merged;
 }

@@ -7,7 +7,9 @@ export type CircuitState = 'closed' | 'open' | 'half-open';
 export interface CircuitSnapshot {
   /** The method, or the named policy whose methods share the circuit. */
   name: string;
+  /** The result of the `key` option, if there is one. */
   key: Key | undefined;
+  /** Whether it lets calls through. */
   state: CircuitState;
 }
 
@@ -15,7 +17,9 @@ export interface CircuitSnapshot {
 export interface QueueSnapshot {
   /** The method, or the named policy whose methods share the queue. */
   name: string;
+  /** The result of the `key` option, if there is one. */
   key: Key | undefined;
+  /** The policy that the queue belongs to. */
   kind: 'throttle' | 'bulkhead';
   /** Calls that wait to start. */
   waiting: number;
@@ -23,11 +27,15 @@ export interface QueueSnapshot {
   running?: number;
   /** The limit in force, where `adapt` moves it: calls at once, or calls in each `interval`. */
   limit?: number;
+  /** In place of `limit`, for a throttle with named `limits`: the limit in force of each. */
+  limits?: Record<string, number>;
 }
 
 /** One Resistor. */
 export interface ResistorSnapshot {
+  /** The name of the Resistor. */
   name: string;
+  /** Whether it takes records and sends them. */
   state: 'open' | 'paused' | 'closed';
   /** Records that no thread has taken yet. */
   waiting: number;
@@ -41,8 +49,11 @@ export interface ResistorSnapshot {
 
 /** The circuits, queues and Resistors of a scope at one moment, as plain data. */
 export interface Snapshot {
+  /** One entry for each circuit and key. */
   circuits: CircuitSnapshot[];
+  /** One entry for each throttle or bulkhead, and key. */
   queues: QueueSnapshot[];
+  /** One entry for each Resistor. */
   resistors: ResistorSnapshot[];
 }
 

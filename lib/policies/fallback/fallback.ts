@@ -1,7 +1,7 @@
 import { errorMatcher, type ErrorMatcher } from '../../classify/matcher.js';
 import type { Call } from '../../core/call/call.js';
 import { definePolicy } from '../../core/method/define-policy.js';
-import { invoker } from '../../core/method/invoke.js';
+import { substituteInvoker } from '../../core/method/invoke.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Policy } from '../../core/policy/policy.js';
 import type { Site } from '../../core/policy/site.js';
@@ -57,7 +57,8 @@ function createFallback({ use, when = isAnswerable }: FallbackSettings, site: Si
     if (!applies || call.aborted) throw error;
     site.emit('fallback', { error });
     // Called as the method is, so that it too gets a signal that fires on a timeout, and may give a stream.
-    return invoker((...args) => answer.call(call.instance, error, ...args), site.method?.signalIndex)(call);
+    const substitute = (...args: unknown[]): unknown => answer.call(call.instance, error, ...args);
+    return substituteInvoker(substitute, site.method?.signalIndex)(call);
   };
   return { execute: (call, next) => next(call).then(undefined, (error) => recover(call, error)) };
 }

@@ -7,6 +7,8 @@ import {
 } from '../../backoff/options.js';
 import { errorMatcher, resultMatcher, type ErrorMatcher } from '../../classify/matcher.js';
 import type { Call } from '../../core/call/call.js';
+import type { PolicyDecorator } from '../../core/method/decorator.js';
+import type { DecoratorOptions } from '../../core/method/define-policy.js';
 import type { MaybePromise, OptionFunction } from '../../options/callbacks.js';
 import {
   abortSignal,
@@ -74,6 +76,27 @@ export interface RetryOptions<Result = unknown> extends ScheduleOptions<Result> 
   /** Ends the call at once, with the signal's reason. For a signal of each call's own, use `@Signal`. */
   signal?: AbortSignal | null | undefined;
 }
+
+/** Text that starts with a letter is no number. Text that the compiler does not know, as from the environment, may be. */
+type NumberAsText<Text extends string> = Text extends `${infer First}${string}`
+  ? Text extends 'Infinity'
+    ? Text
+    : Uppercase<First> extends Lowercase<First>
+      ? Text
+      : `Give a number of attempts, or write { policy: '${Text}' }`
+  : Text;
+
+/** The type of `Retry`. Its type parameters only serve the compiler's messages for two common mistakes. */
+export type RetryFactory = <Text extends string = never, Max = unknown>(
+  options?:
+    | (RetryOptions &
+        DecoratorOptions & {
+          /** Not an option of `@Retry`: write `attempts`. */
+          maxAttempts?: [Max] extends [number] ? 'Write attempts in place of maxAttempts' : Max;
+        })
+    | number
+    | NumberAsText<Text>,
+) => PolicyDecorator;
 
 export interface RetrySettings extends Schedule {
   attempts: number | Callback;

@@ -3,7 +3,13 @@ import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Site } from '../../core/policy/site.js';
 import { OptionsError } from '../../errors.js';
 import { budgetOf } from './budget.js';
-import { RETRY_DEFAULTS, RETRY_SCHEMA, type RetryOptions, type RetrySettings } from './options.js';
+import {
+  RETRY_DEFAULTS,
+  RETRY_SCHEMA,
+  type RetryFactory,
+  type RetryOptions,
+  type RetrySettings,
+} from './options.js';
 import { Retrier } from './retrier.js';
 
 export const retryPolicy: PolicyDefinition<RetrySettings> = {
@@ -11,6 +17,7 @@ export const retryPolicy: PolicyDefinition<RetrySettings> = {
   options: RETRY_SCHEMA,
   defaults: RETRY_DEFAULTS,
   shorthand: 'attempts',
+  whenOff: { attempts: 1, timeout: Infinity, deadline: Infinity, startAfter: 0 },
   create: createRetrier,
 };
 
@@ -18,7 +25,9 @@ export const retryPolicy: PolicyDefinition<RetrySettings> = {
  * Calls the method again when it fails, with growing waits. `@Retry(5)` makes five attempts in all.
  * Use it only on work that is safe to repeat.
  */
-export const Retry = /* @__PURE__ */ definePolicy<RetrySettings, RetryOptions, number | string>(retryPolicy);
+export const Retry: RetryFactory = /* @__PURE__ */ definePolicy<RetrySettings, RetryOptions, number | string>(
+  retryPolicy,
+);
 
 export function createRetrier(settings: RetrySettings, site: Site): Retrier {
   if (!site.method?.streams) return new Retrier(settings, site, budgetOf(settings, site));
