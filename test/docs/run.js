@@ -12,6 +12,7 @@ import {
   readdirSync,
   readFileSync,
   rmSync,
+  symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
@@ -38,9 +39,23 @@ const OPTIONS = {
 };
 
 // Inside the checkout, where `resistor-kit` resolves through package.json as it does for a user.
-mkdirSync(join(root, '.build'), { recursive: true });
-const folder = mkdtempSync(join(root, '.build/docs-'));
-after(() => rmSync(folder, { recursive: true }));
+const folder = temporaryFolderIn(root);
+
+// Blocks that import a client such as openai are compiled in the package that installs it.
+const clients = join(root, 'test/clients');
+const clientNames = Object.keys(JSON.parse(readFileSync(join(clients, 'package.json'))).devDependencies);
+const needsClients = (code) =>
+  clientNames.some(
+    (name) => code.includes(`from '${name}'`) && !existsSync(join(root, 'node_modules', name)),
+  );
+const withoutClients =
+  !existsSync(join(clients, 'node_modules')) &&
+  !process.env.REQUIRE_CLIENTS &&
+  'run `npm ci --prefix test/clients` first';
+const clientsFolder = temporaryFolderIn(clients);
+// That package does not know ours by name, as the root does.
+mkdirSync(join(clientsFolder, 'node_modules'));
+symlinkSync(root, join(clientsFolder, 'node_modules/resistor-kit'), 'junction');
 
 const words = process.argv.slice(2);
 const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((page) => `docs/${page}`)]
@@ -59,9 +74,10 @@ for (const page of pages) {
 
 const blocks = pages.flatMap((page) =>
   read(page).blocks.map(({ line, code }) => {
-    const file = join(folder, `${basename(page, '.md')}-${line}.ts`);
+    const file = join(needsClients(code) ? clientsFolder : folder, `${basename(page, '.md')}-${line}.ts`);
     writeFileSync(file, code);
-    return { page, line, file, augments: /^\s*declare (module|global)\b/m.test(code) };
+    const skip = needsClients(code) && withoutClients;
+    return { page, line, file, skip, augments: /^\s*declare (module|global)\b/m.test(code) };
   }),
 );
 assert.ok(words.length > 0 || blocks.length > 0, 'No block was found');
@@ -77,7 +93,7 @@ const shared = compile(blocks.filter(({ augments }) => !augments));
 
 for (const block of blocks) {
   const runs = block.page === 'README.md';
-  test(`${block.page}:${block.line} ${runs ? 'compiles and runs' : 'compiles'}`, () => {
+  test(`${block.page}:${block.line} ${runs ? 'compiles and runs' : 'compiles'}`, { skip: block.skip }, () => {
     // An augmentation would reach every other block of its program.
     const program = block.augments ? compile([block]) : shared;
     const source = program.getSourceFile(block.file);
@@ -91,6 +107,13 @@ for (const block of blocks) {
     const { status, signal, stdout, stderr } = spawnSync(process.execPath, [script], options);
     if (status !== 0) fail(`It ended with ${signal ?? `exit code ${status}`}\n${stdout}${stderr}`);
   });
+}
+
+function temporaryFolderIn(parent) {
+  mkdirSync(join(parent, '.build'), { recursive: true });
+  const made = mkdtempSync(join(parent, '.build/docs-'));
+  after(() => rmSync(made, { recursive: true }));
+  return made;
 }
 
 function resolves(target, page) {
