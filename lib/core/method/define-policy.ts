@@ -90,5 +90,9 @@ function checkDefinition(definition: unknown): void {
     streams: boolean,
     create: callback,
   };
-  readOptions({ ...schema, expand: callback, translate: callback }, definition, 'definePolicy:');
+  readOptions(
+    { ...schema, expand: callback, translate: callback, whenOff: record },
+    definition,
+    'definePolicy:',
+  );
 }
