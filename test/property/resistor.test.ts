@@ -1,12 +1,14 @@
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { RateLimiterStrategy, Resistor } from 'resistor-kit';
+import { CircuitBreaker, diagnose, RateLimiterStrategy, Resistor, wrap } from 'resistor-kit';
 import { advance, liveTimers, settle, sleep, useFakeTime, useRealTime } from '../support/time.js';
 import { captureLog, transient } from '../support/workers.js';
 
 const RUNS = Number(process.env.PROPERTY_RUNS ?? 300);
 const SEED = Number(process.env.PROPERTY_SEED ?? 20_261);
 const HANG = 5000;
+/** From this time on every call succeeds, so that records which wait for an outage do end. */
+const HEALED = 8000;
 
 const maybe = <Value>(arbitrary: fc.Arbitrary<Value>) => fc.option(arbitrary, { nil: undefined });
 const between = (min, max) => fc.integer({ min, max });
@@ -22,6 +24,10 @@ const setUps = fc.record({
     fc.record({ attempts: between(1, 3), delay: between(0, 40), deadline: maybe(between(50, 300)) }),
   ),
   timeout: maybe(between(10, 100)),
+  whenDown: fc.constantFrom(undefined, 'fail', 'wait', 'wait'),
+  /** A stretch of time in which every call fails. */
+  outage: maybe(fc.record({ from: between(0, 300), length: between(10, 3000) })),
+  circuit: maybe(fc.record({ consecutiveFailures: between(1, 3), openFor: between(50, 500) })),
   perRecord: fc.boolean(),
   bisect: fc.boolean(),
   capacity: maybe(between(1, 12)),
@@ -38,6 +44,8 @@ const setUps = fc.record({
         'worker.retrying',
         'record.dead',
         'thread.closed',
+        'outage.started',
+        'outage.ended',
         'empty',
       ),
       act: fc.constantFrom('tryPush', 'clear', 'pause', 'close', 'flush'),
@@ -53,7 +61,7 @@ const steps = fc.array(
       { weight: 4, arbitrary: fc.constantFrom('flush', 'drain', 'pause', 'resume', 'resume') },
       { weight: 1, arbitrary: fc.constantFrom('clear', 'clear', 'close') },
     ),
-    time: between(0, 60),
+    time: fc.oneof({ weight: 5, arbitrary: between(0, 60) }, between(100, 1500)),
   }),
   { minLength: 1, maxLength: 60, size: 'max' },
 );
@@ -66,6 +74,7 @@ const behaviours = fc.array(
       'succeed',
       'fail',
       'fail for now',
+      'ask to wait',
       'throw at once',
       'fail some',
       'hang',
@@ -76,6 +85,10 @@ const behaviours = fc.array(
 );
 
 const weigh = (record) => (record % 3) + 1;
+
+/** A call that timed out may have done its work, which is then done twice. */
+const resendsAfterTimeout = ({ timeout, retry, whenDown }) =>
+  timeout || (retry?.deadline && whenDown === 'wait');
 
 /** Drives one Resistor, and notes everything that can be seen from outside. */
 class Scenario {
@@ -89,13 +102,18 @@ class Scenario {
   private readonly submitted = new Set<number>();
   private readonly running = new Set<number>();
   private next = 0;
+  private isDown = false;
+  private isProbing = false;
+  readonly deaths: { error: any; reason?: string; attempts?: number }[] = [];
+  outages = 0;
 
   constructor(
     readonly setUp,
     private readonly behaviours,
   ) {
-    const { size, maxWeight, rate, level, meddling, ...options } = setUp;
-    this.resistor = new Resistor((batch: number[], context) => this.work(batch, context), {
+    const { size, maxWeight, rate, level, meddling, outage, circuit, ...options } = setUp;
+    const work = (batch: number[], context) => this.work(batch, context);
+    this.resistor = new Resistor(circuit ? wrap(work, CircuitBreaker(circuit)) : work, {
       ...options,
       buffer: { size: String(size), maxWeight, weigh: maxWeight && weigh },
       limiter: { level, strategy: rate && new RateLimiterStrategy(rate) },
@@ -104,6 +122,13 @@ class Scenario {
       for (const record of records) if (!this.submitted.has(record)) this.end(record, 'succeeded');
     });
     this.resistor.on('record.dead', ({ record }) => this.end(record, 'dead'));
+    this.resistor.on('record.dead', (letter) => this.deaths.push(letter));
+    this.resistor.on('outage.started', () => {
+      if (this.isDown) this.faults.push('an outage started twice');
+      this.isDown = true;
+      this.outages++;
+    });
+    this.resistor.on('outage.ended', () => (this.isDown = this.isProbing = false));
     if (meddling) this.resistor.once(meddling.on, () => this.act(meddling.act, 20));
   }
 
@@ -137,20 +162,37 @@ class Scenario {
     const rejected = (error) => {
       if (wasAccepted && how === 'push') this.faults.push('push rejected an accepted record');
       if (wasAccepted && error.code !== 'CANCELLED') this.end(record, 'rejected');
+      if (wasAccepted && error.code !== 'CANCELLED') this.deaths.push({ error });
     };
     this.promises.push(answer.then(resolved, rejected));
   }
 
-  private work(batch, { threadId }) {
-    const { does, time } = this.behaviours[this.calls.length % this.behaviours.length];
+  private behaviourNow() {
+    const { from, length } = this.setUp.outage ?? {};
+    const at = performance.now();
+    if (at >= HEALED) return { does: 'succeed', time: 0 };
+    const behaviour = this.behaviours[this.calls.length % this.behaviours.length];
+    return at >= from && at < from + length ? { ...behaviour, does: 'fail for now' } : behaviour;
+  }
+
+  private work(batch, { threadId, signal }) {
+    const { does, time } = this.behaviourNow();
+    const isProbe = this.isDown;
+    if (isProbe && this.isProbing) this.faults.push('two probes at once');
     this.calls.push({ batch: [...batch], at: performance.now(), threadId });
     if (this.running.has(threadId) || threadId >= this.setUp.threads) this.faults.push('too many threads');
     if (batch.some((record) => this.endings.has(record))) this.faults.push('worked a record that had ended');
     if (does === 'throw at once') throw new Error('at once');
 
+    let isOver = !isProbe;
+    const endProbe = () => isOver || ((isOver = true), (this.isProbing = false));
+    this.isProbing ||= isProbe;
+    signal.addEventListener('abort', endProbe);
     this.running.add(threadId);
     return sleep(does === 'hang' ? HANG : time).then(() => {
       this.running.delete(threadId);
+      endProbe();
+      if (does === 'ask to wait') throw Object.assign(new Error('busy'), { status: 429, retryAfterMs: 150 });
       if (does === 'fail') throw new Error('for good');
       if (does === 'fail for now') throw transient();
       const fails = (index) => does === 'fail some' && this.setUp.perRecord && index % 2 === 0;
@@ -190,12 +232,12 @@ function expectEachRecordToEndOnce({ accepted, endings, worked, resistor }: Scen
 }
 
 function expectLimitsToHold({ calls, worked, setUp }: Scenario) {
-  const { size, maxWeight = Infinity, rate, level, timeout } = setUp;
+  const { size, maxWeight = Infinity, rate, level } = setUp;
   const weightOf = (batch) => batch.reduce((sum, record) => sum + weigh(record), 0);
   expect(
     calls.filter(({ batch }) => batch.length === 0 || batch.length > size || weightOf(batch) > maxWeight),
   ).toEqual([]);
-  if (!timeout) expect(new Set(worked).size).toBe(worked.length);
+  if (!resendsAfterTimeout(setUp)) expect(new Set(worked).size).toBe(worked.length);
   if (!rate) return;
   const startsFrom = (first) =>
     calls.filter(
@@ -210,7 +252,23 @@ function expectLimitsToHold({ calls, worked, setUp }: Scenario) {
 function expectOrder({ worked, setUp }: Scenario) {
   if (setUp.threads > 1 || setUp.perRecord) return;
   const firstTimes = [...new Set(worked)];
-  if (!setUp.timeout) expect(firstTimes).toEqual(firstTimes.toSorted((a, b) => a - b));
+  if (!resendsAfterTimeout(setUp)) expect(firstTimes).toEqual(firstTimes.toSorted((a, b) => a - b));
+}
+
+/** A deadline or a worker that never ended may cut a record off in any mode, and both give a `TimeoutError`. */
+function expectNoNeedlessDeath({ deaths, setUp }: Scenario) {
+  expect(deaths.filter(({ reason, attempts }) => reason === 'failed' && attempts === 0)).toEqual([]);
+  if (setUp.whenDown !== 'wait') return;
+  // Only with several threads can another batch succeed, and so show that a record's own destination is down.
+  const waitedFor = [
+    'rate-limited',
+    'refused',
+    ...(setUp.threads === 1 && !setUp.perRecord ? ['unavailable'] : []),
+  ];
+  const kinds = deaths
+    .filter(({ error }) => !['TIMEOUT', 'QUEUE_FULL'].includes(error.code))
+    .map(({ error }) => diagnose(error).kind);
+  expect(kinds.filter((kind) => waitedFor.includes(kind))).toEqual([]);
 }
 
 function expectAnalyticsToAddUp(scenario: Scenario) {
@@ -237,6 +295,7 @@ it(
   'ends every accepted record exactly once, within every limit, whatever is done to it',
   async () => {
     const reasons = new Set<string>();
+    let outages = 0;
     const property = fc.asyncProperty(setUps, steps, behaviours, async (...inputs) => {
       useRealTime();
       useFakeTime();
@@ -246,11 +305,14 @@ it(
       expectEachRecordToEndOnce(scenario);
       expectLimitsToHold(scenario);
       expectOrder(scenario);
+      expectNoNeedlessDeath(scenario);
+      outages += scenario.outages;
       expectAnalyticsToAddUp(scenario);
       for (const { reason } of scenario.resistor.deadLetters.list()) reasons.add(reason);
     });
     await fc.assert(property, { seed: SEED, numRuns: RUNS, includeErrorInReport: true });
     expect([...reasons].sort()).toEqual(['expired', 'failed', 'overflow', 'shutdown']);
+    expect(outages).toBeGreaterThan(RUNS / 10);
   },
   RUNS * 400,
 );
