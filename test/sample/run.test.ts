@@ -9,6 +9,7 @@ import { PGlite } from '@electric-sql/pglite';
 import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { Redis } from 'ioredis';
 import { delay } from 'resistor-kit';
+import { describeWithPostgres, startPostgres } from '../support/postgres.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 
 // These run the sample as a user does: built by the Nest CLI, against the library in dist/.
@@ -120,6 +121,31 @@ describe('npm run serve', () => {
     expect(await inDatabase(`SELECT id, writes FROM sample_events WHERE type = 'last'`)).toEqual([
       { id, writes: 1 },
     ]);
+  });
+});
+
+describeWithPostgres('npm run serve with DATABASE_URL', () => {
+  it('keeps an event while the database is down, says so in its health, and stores it afterwards', async () => {
+    const postgres = await startPostgres();
+    try {
+      const server = start('main.js', [], { DATABASE_URL: postgres.url });
+      const [, url] = await server.printed(/Listening on (\S+)\./);
+      const get = async (path: string) => (await fetch(`${url}${path}`)).text();
+      const until = (predicate) => delay.until(predicate, { interval: 50, timeout: '1m' });
+      await postgres.stop();
+
+      const headers = { 'content-type': 'application/json' };
+      const response = await fetch(`${url}/events`, { method: 'POST', body: '{"id":"waits"}', headers });
+      expect(response.status).toBe(202);
+      await until(async () => JSON.parse(await get('/health')).status === 'degraded');
+      expect(await get('/metrics')).toMatch(/^resistor_kit_outages_total\{name="events".*\} 1$/m);
+
+      await postgres.restart();
+      await until(async () => JSON.parse(await get('/events/waits')).writes === 1);
+      expect(JSON.parse(await get('/health')).status).toBe('ok');
+    } finally {
+      await postgres.close();
+    }
   });
 });
 
