@@ -1,4 +1,4 @@
-import type { Admission, Hold, Limiter, QueueBounds, StateId } from './limit.js';
+import type { Admission, Hold, QueueBounds, StateId } from './limit.js';
 import type { WaitQueue } from './wait-queue.js';
 
 /** One limit of a throttle. */
@@ -15,9 +15,6 @@ export interface LimitRules {
 export interface RateRules extends QueueBounds {
   readonly limits: readonly LimitRules[];
   readonly adapt: boolean;
-  /** Those of the first limit, for a store that does not implement `SharedRate`. */
-  readonly limit: number;
-  readonly interval: number;
   /** Whether the limit that the server states counts each call as 1, whatever its weight. */
   readonly serverCountsCalls: boolean;
 }
@@ -90,4 +87,4 @@ export interface SharedRate extends Rate {
 export type RateStore = (
   rules: RateRules,
   path: string,
-) => (id: StateId, local: MemoryRate, queue: WaitQueue<Charge>) => SharedRate | Limiter;
+) => (id: StateId, local: MemoryRate, queue: WaitQueue<Charge>) => SharedRate;

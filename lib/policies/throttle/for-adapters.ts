@@ -9,5 +9,3 @@ export {
   type StatedLimit,
 } from '../../core/queue/rate-store.js';
 export { ROUNDING, TIMER_LATENESS } from './ceiling.js';
-export { ThrottleQueue } from './legacy-queue.js';
-export { pauseAskedBy, throttled } from './rate-limit.js';

@@ -45,8 +45,6 @@ export function rulesOf(limits: readonly NamedLimit[], settings: ThrottleSetting
       burst: burst || undefined,
     })),
     adapt: adapt !== false,
-    limit: limits[0]!.limit,
-    interval: limits[0]!.interval,
     // Headers are followed for their limit on requests. A user's function speaks in the unit of the user's weights.
     serverCountsCalls: adapt === true && limits[0]!.name === '',
     maxQueue,

@@ -38,12 +38,13 @@ export class LocalRate implements MemoryRate {
 
   waitFor(charge: Charge, time = this.time()): number {
     const { server } = this;
-    // Calls that are held start when they can, so a pace can space them only if there is one at a time.
+    // A pace counts a held call only when it starts. Until then the others stay in this throttle's queue, in its order.
     if (this.holds > 0 && server?.isPaced(time)) return Infinity;
-    let wait = Math.max(0, this.pausedUntil - time, server?.waitFor(charge, time) ?? 0);
+    let wait = this.waitForServer(charge, time, false);
     for (const meter of this.meters) {
       wait = Math.max(wait, meter.waitFor(weightIn(charge, meter.rules.name), time));
     }
+    if (wait !== Infinity && wait > 0) server?.block(time + wait);
     return wait;
   }
 
@@ -62,18 +63,19 @@ export class LocalRate implements MemoryRate {
       meter.held += weight;
     }
     this.holds++;
+    const releaseQuota = server?.hold(charge, time);
 
-    // For the server's quota the call stays in flight meanwhile.
     const release = (): void => {
       this.holds--;
       for (const meter of meters) meter.held -= weightIn(charge, meter.rules.name);
-      server?.cancelStart(charge, this.time());
+      releaseQuota?.();
     };
     const start = (): void => {
       release();
       this.record(charge);
     };
-    return { start, release };
+    const hold = { start, release, waitFor: () => this.waitForServer(charge, this.time(), true) };
+    return hold;
   }
 
   correct(charge: Charge, name: string, actual: number): void {
@@ -92,7 +94,7 @@ export class LocalRate implements MemoryRate {
   pause(milliseconds: number): void {
     const time = this.time();
     this.pausedUntil = Math.max(this.pausedUntil, time + milliseconds);
-    this.server?.pause(this.pausedUntil);
+    this.server?.block(this.pausedUntil);
   }
 
   update(rules: RateRules): void {
@@ -122,6 +124,10 @@ export class LocalRate implements MemoryRate {
     for (const meter of this.meters) meter.reset();
     this.server &&= new ServerLimits(this.rules);
     this.pausedUntil = -Infinity;
+  }
+
+  private waitForServer(charge: Charge, time: number, isHeld: boolean): number {
+    return Math.max(0, this.pausedUntil - time, this.server?.waitFor(charge, time, isHeld) ?? 0);
   }
 
   /** Time goes back only when a test swaps a real and a fake clock. What was counted on the other one is void. */

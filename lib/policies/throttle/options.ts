@@ -1,7 +1,7 @@
 import type { RateLimit } from '../../classify/rate-limits.js';
-import type { KeyFunction } from '../../core/policy/policy.js';
+import type { ArgumentsFunction, KeyFunction } from '../../core/policy/policy.js';
 import { DEFAULT_QUEUE_BOUNDS, type QueueBounds } from '../../core/queue/limit.js';
-import type { MaybePromise, OptionFunction } from '../../options/callbacks.js';
+import type { MaybePromise } from '../../options/callbacks.js';
 import {
   boolean,
   callback,
@@ -32,16 +32,16 @@ export interface LimitOptions {
    */
   burst?: number | string | false | undefined;
   /** How much of the limit a call uses, or a function of its arguments that says so. Default: 1. */
-  weight?: number | string | ((...args: never[]) => number) | undefined;
+  weight?: number | string | ArgumentsFunction<number> | undefined;
   /**
    * What the call really used, from its result and arguments. `weight` is then an estimate, and the difference is
    * given back or owed. For a stream the result is its last item. A failure keeps its estimate.
    */
-  actualWeight?: ((result: never, ...args: never[]) => MaybePromise<number>) | undefined;
+  actualWeight?: ArgumentsFunction<MaybePromise<number>> | undefined;
 }
 
 /** Reads the limits that a result or an error states. With `undefined`, its headers are read as usual. */
-export type RateLimitReader = OptionFunction<[resultOrError: unknown], MaybePromise<RateLimit[] | undefined>>;
+export type RateLimitReader = ArgumentsFunction<MaybePromise<RateLimit[] | undefined>>;
 
 /** Options of `@Throttle`. */
 export interface ThrottleOptions extends LimitOptions, QueueOptions, SharedOption {

@@ -6,15 +6,28 @@ const MARGIN = 0.1;
 const BACKOFF = 0.6;
 const SLOWEST = 1 / 60_000;
 
-/** The pace regains the accepted rate in one step, and is `MARGIN` above it after two. This is the shortest step. */
+// The pace regains the accepted rate in one step, and is `MARGIN` above it after two. Short steps find a new limit
+// sooner, and long ones are refused less often.
 const SHORTEST_STEP = 1500;
-/** While the accepted rate stays the same, a step grows until it holds this many calls for each that was refused. */
-const CALLS_PER_REFUSAL = 60;
-const LONGEST_STEP_IN_ROUND_TRIPS = 20;
+/** A step also holds this many calls and round trips, but for that it does not pass `SLOW_STEP`. */
+const FEWEST_CALLS = 8;
+const FEWEST_ROUND_TRIPS = 15;
+const SLOW_STEP = 15_000;
+/** While the rate stays the same, steps grow until they hold this many calls for each refusal, or reach `LONG_STEP`. */
+const CALLS_PER_REFUSAL = 35;
+const LONG_STEP = 4000;
 /** Two measurements that differ by less than this factor are of the same rate. */
 const SAME_RATE = 1.3;
 /** By now the pace has grown more than a thousandfold, and is lifted. */
 const LAST_STEP = 25;
+
+/** Counts the calls that have started since some time and were not refused. */
+interface Count {
+  readonly since: number;
+  calls: number;
+}
+
+const countFrom = (since: number): Count => ({ since, calls: 0 });
 
 /**
  * Finds the rate of a server that only refuses, and spaces calls evenly at it. Rates are in calls a millisecond.
@@ -25,83 +38,127 @@ const LAST_STEP = 25;
  */
 export class Pace {
   private acceptedRate = Infinity;
-  private step = SHORTEST_STEP;
   private growingSince = -Infinity;
+  private step = SHORTEST_STEP;
+  /** The step after the rate has changed, and from the third step on. */
+  private shortStep = SHORTEST_STEP;
+  /** The length of the server's window, if it has shown a long one. A shorter step would outrun its refusals. */
+  private window = 0;
+
   /** The pace while calls are being refused, and otherwise `Infinity`. */
   private cutPace = Infinity;
+  private firstCutAt = -Infinity;
   private cutAt = -Infinity;
-  private pausedUntil = -Infinity;
+  private refusals = 0;
+  /** How long the last refusal took to come. */
+  private roundTrip = 0;
+
   private lastStart = -Infinity;
-  /** Calls that started and were not refused, in the two latest stretches of a step or more. */
-  private earlier = { since: -Infinity, calls: 0 };
-  private latest = { since: -Infinity, calls: 0 };
+  private startBefore = -Infinity;
+  private blockedUntil = -Infinity;
+  /** Since refusals last ended, for the last one to two steps, for the last step at most, and since the last cut. */
+  private cycle = countFrom(-Infinity);
+  private recent = countFrom(-Infinity);
+  private latest = countFrom(-Infinity);
+  private sinceCut = countFrom(-Infinity);
 
   /** The pace, or `Infinity` if there is none. */
   rateAt(time: number): number {
     if (this.cutPace !== Infinity) return this.cutPace;
-    const steps = (time - this.growingSince) / this.step;
+    const age = time - this.growingSince;
+    // With no refusal after two steps, the limit has probably risen.
+    const steps = age <= 2 * this.step ? age / this.step : 2 + (age - 2 * this.step) / this.shortStep;
     return steps >= LAST_STEP ? Infinity : this.acceptedRate * (1 + MARGIN * (steps - 1) ** 3);
   }
 
   waitFor(time: number): number {
     const wait = this.lastStart + 1 / this.rateAt(time) - time;
-    // The pace may grow a good deal during a long wait.
     return wait > 1e-6 ? wait : 0;
   }
 
   start(time: number): void {
     const dueAt = this.lastStart + 1 / this.rateAt(time);
+    this.startBefore = this.lastStart;
     this.lastStart = time - dueAt <= TIMER_LATENESS ? Math.min(dueAt, time) : time;
-    if (this.cutPace === Infinity && time - this.latest.since >= this.step) this.beginStretch(time);
-    this.latest.calls++;
+    const age = time - this.latest.since;
+    if (this.cutPace === Infinity && age >= this.step) {
+      this.recent = age < 2 * this.step ? this.latest : countFrom(time);
+      this.latest = countFrom(time);
+    }
+    this.count(1, time);
   }
 
-  /** Takes back a start that did not happen. */
-  cancelStart(): void {
-    this.latest.calls--;
+  /** Takes back the last start, which did not happen. */
+  cancelStart(startedAt: number): void {
+    this.lastStart = this.startBefore;
+    this.count(-1, startedAt);
   }
 
   refused(startedAt: number, time: number): void {
-    if (startedAt >= this.latest.since) this.latest.calls--;
-    else if (startedAt >= this.earlier.since) this.earlier.calls--;
+    this.count(-1, startedAt);
+    this.refusals++;
     // The call started before the last cut, so it says nothing of the pace since.
     if (startedAt <= this.cutAt) return;
     const isFirstRound = this.cutPace === Infinity;
     const pace = Math.min(this.rateAt(time), this.measure(time));
     this.cutPace = Math.max(SLOWEST, pace * (isFirstRound ? 1 - MARGIN : BACKOFF));
     this.cutAt = time;
+    this.sinceCut = countFrom(time);
+    this.roundTrip = time - startedAt;
+    if (isFirstRound) this.firstCutAt = time;
   }
 
   accepted(startedAt: number, time: number): void {
     if (this.cutPace === Infinity || startedAt <= this.cutAt) return;
     // Time in which a call was allowed and none came is no sign of a low limit.
-    const end = time - Math.max(0, startedAt - Math.max(this.cutAt + 1 / this.cutPace, this.pausedUntil));
-    const rate = Math.max(SLOWEST, this.measure(end));
-    const isSame = rate < this.acceptedRate * SAME_RATE && rate > this.acceptedRate / SAME_RATE;
-    this.step = Math.max(SHORTEST_STEP, isSame ? Math.min(2 * this.step, CALLS_PER_REFUSAL / rate) : 0);
+    const allowedAt = Math.max(this.cutAt + 1 / this.cutPace, this.blockedUntil);
+    const end = Math.min(startedAt, allowedAt + this.step);
+    const { calls } = this.sinceCut;
+    const rate = Math.max(SLOWEST, this.measure(end, calls));
+    this.setStep(rate, end - this.firstCutAt, end - this.cycle.since);
     this.acceptedRate = rate;
-    this.growingSince = end;
+    this.growingSince = end + (time - startedAt);
     this.cutPace = Infinity;
-    this.earlier = { since: time, calls: 0 };
-    this.latest = { since: time, calls: 0 };
+    this.refusals = 0;
+    this.cycle = { since: startedAt, calls };
+    this.recent = { since: startedAt, calls };
+    this.latest = { since: startedAt, calls };
   }
 
-  /** No call starts until then, because the server has asked for that. */
-  pause(until: number): void {
-    this.pausedUntil = until;
+  /** No call can start until then, because of a pause or another limit. */
+  block(until: number): void {
+    this.blockedUntil = Math.max(this.blockedUntil, until);
   }
 
   isIdle(time: number): boolean {
     return this.rateAt(time) === Infinity || time - Math.max(this.lastStart, this.cutAt) > 2 / SLOWEST;
   }
 
-  private measure(time: number): number {
-    return Math.max(1, this.earlier.calls + this.latest.calls) / Math.max(1, time - this.earlier.since);
+  private count(calls: number, startedAt: number): void {
+    for (const count of [this.cycle, this.recent, this.latest, this.sinceCut])
+      if (startedAt >= count.since) count.calls += calls;
   }
 
-  private beginStretch(time: number): void {
-    const wasIdle = this.latest.since === -Infinity;
-    this.earlier = wasIdle ? { since: time, calls: 0 } : this.latest;
-    this.latest = { since: time, calls: 0 };
+  /** The server may have had room to spare in either stretch, so the higher rate is the closer to its limit. */
+  private measure(time: number, leftOut = 0): number {
+    const rateOf = ({ since, calls }: Count): number =>
+      Math.max(1, calls - leftOut) / Math.max(1, time - since);
+    return Math.max(rateOf(this.cycle), rateOf(this.recent));
+  }
+
+  private setStep(rate: number, refusedFor: number, cycleLength: number): void {
+    const isSame = rate < this.acceptedRate * SAME_RATE && rate > this.acceptedRate / SAME_RATE;
+    // One long spell of refusals may be an outage. The same rate twice shows a window that was used up early.
+    if (isSame && refusedFor > this.step) this.window = Math.min(cycleLength, 3 * refusedFor);
+    const enough = Math.max(
+      Math.min(FEWEST_CALLS / rate, 2 * this.shortStep),
+      FEWEST_ROUND_TRIPS * this.roundTrip,
+    );
+    this.shortStep = Math.max(SHORTEST_STEP, this.window, Math.min(SLOW_STEP, enough));
+    const longest = Math.max(
+      CALLS_PER_REFUSAL / rate,
+      Math.min(LONG_STEP, (this.refusals * CALLS_PER_REFUSAL) / rate),
+    );
+    this.step = Math.max(this.shortStep, isSame ? Math.min(2 * this.step, longest) : 0);
   }
 }

@@ -5,6 +5,7 @@ import {
   type Observation,
   type RateRules,
 } from '../../core/queue/rate-store.js';
+import { ROUNDING } from './ceiling.js';
 import { InFlight } from './in-flight.js';
 import { Pace } from './pace.js';
 import { ServerQuota } from './server-quota.js';
@@ -16,6 +17,8 @@ const SMOOTHING = 0.1;
 class Followed {
   readonly quota = new ServerQuota();
   readonly inFlight = new InFlight();
+  /** The weight of the calls that have been let through, and wait in a queue further in. */
+  held = 0;
   meanWeight: number | undefined = undefined;
 
   constructor(public rules: LimitRules) {}
@@ -46,16 +49,18 @@ export class ServerLimits {
     return this.pace.rateAt(time) !== Infinity;
   }
 
-  waitFor(charge: Charge, time: number): number {
+  /** A new call comes after those that are held. A held one comes only after those in flight. */
+  waitFor(charge: Charge, time: number, isHeld = false): number {
     let wait = this.pace.waitFor(time);
-    for (const { rules, quota, inFlight } of this.followed) {
-      wait = Math.max(wait, quota.waitFor(this.weightOf(charge, rules), inFlight.at(time), time));
+    for (const { rules, quota, inFlight, held } of this.followed) {
+      const ahead = inFlight.at(time) + (isHeld || held <= ROUNDING ? 0 : held);
+      wait = Math.max(wait, quota.waitFor(this.weightOf(charge, rules), ahead, time));
     }
     return wait;
   }
 
   /** Counts a call as in flight, from `charge.startedAt`, or with a `sign` of -1 takes that back. */
-  countInFlight(charge: Charge, sign: 1 | -1, time: number): void {
+  private countInFlight(charge: Charge, sign: 1 | -1, time: number): void {
     for (const { rules, inFlight } of this.followed) {
       inFlight.add(sign * this.weightOf(charge, rules), charge.startedAt, time);
     }
@@ -71,10 +76,13 @@ export class ServerLimits {
     }
   }
 
-  /** Takes back a start that did not happen. */
-  cancelStart(charge: Charge, time: number): void {
-    this.pace.cancelStart();
+  /** Takes back a start that was just counted, and keeps room for the call until the result is called. */
+  hold(charge: Charge, time: number): () => void {
+    this.pace.cancelStart(charge.startedAt);
     this.countInFlight(charge, -1, time);
+    const kept = this.followed.map((followed) => [followed, this.weightOf(charge, followed.rules)] as const);
+    for (const [followed, weight] of kept) followed.held += weight;
+    return () => kept.forEach(([followed, weight]) => (followed.held -= weight));
   }
 
   observe(charge: Charge, observation: Observation, time: number): void {
@@ -92,8 +100,8 @@ export class ServerLimits {
     }
   }
 
-  pause(until: number): void {
-    this.pace.pause(until);
+  block(until: number): void {
+    this.pace.block(until);
   }
 
   limitsInForce(time: number): number[] {
@@ -108,7 +116,7 @@ export class ServerLimits {
     return this.pace.isIdle(time) && this.followed.every(({ quota }) => quota.isIdle(time));
   }
 
-  /** Hands each quota its part of an answer. Gives whether one of them has no room, and knows when it will. */
+  /** Hands each quota its part of an answer. Gives whether one of them has no room, and can prevent the next refusal. */
   private hear(charge: Charge, { outcome, stated }: Observation, time: number): boolean {
     let isUsedUp = false;
     for (const { rules, quota, inFlight } of this.followed) {
@@ -118,7 +126,7 @@ export class ServerLimits {
       if (limit)
         quota.hear(limit, call, (weightIn(charge, rules.name) * rules.interval) / rules.limit || 0, time);
       else quota.miss(call, time);
-      isUsedUp ||= limit !== undefined && limit.remaining < weight && quota.knowsWhenMoreComes;
+      isUsedUp ||= limit !== undefined && limit.remaining < weight && quota.canPrevent(weight);
     }
     return isUsedUp;
   }

@@ -7,6 +7,8 @@ const RESERVE_SHARE = 0.1;
 /** Where the server does not say when more comes, the reserve is also what the probes use up. */
 const PROBING_RESERVE_SHARE = 0.5;
 
+/** What a probe leaves of the gap if it finds no less than the last. The bucket may be full, and smaller than it seems. */
+const GAP_DECAY = 0.98;
 const LONGEST_PROBE_GAP = 60_000;
 /** How soon to look again, at the least, when only the answer to a call in flight can make room. */
 const SHORTEST_RECHECK = 50;
@@ -59,7 +61,7 @@ export class ServerQuota {
 
   /** Takes in what an answer stated. `spacing` is the time between two such calls at the throttle's own limit. */
   hear(stated: StatedLimit, call: EndedCall, spacing: number, time: number): void {
-    const { weight, startedAt, inFlight, outcome } = call;
+    const { weight, startedAt, inFlight } = call;
     const limit = stated.limit && stated.limit >= stated.remaining ? stated.limit : Infinity;
     const resetMs = stated.steady && limit === Infinity ? 0 : (stated.resetMs ?? 0);
     const used = stated.steady && resetMs > 0 ? limit - stated.remaining : 0;
@@ -81,12 +83,15 @@ export class ServerQuota {
     this.resetAt = Math.min(time + resetMs, isSameWindow ? this.resetAt : Infinity);
     if (used > 0) this.refill = used / resetMs;
     else if (!stated.steady || limit === Infinity) this.refill = 0;
+    const silence = this.heardAt === -Infinity ? 0 : startedAt - this.heardAt;
     this.remaining = remaining;
     this.limit = limit;
     this.mostSeen = Math.max(this.mostSeen, stated.remaining);
     this.askedAt = Math.max(this.askedAt, startedAt);
     this.countedAt = this.heardAt = time;
-    if (isNewer && weight > 0) this.setProbeGap(weight, outcome === 'rate-limited', spacing);
+    if (!isNewer || weight === 0) return;
+    if (Math.max(spacing, silence) > latency) this.assumeLarge(weight);
+    this.setProbeGap(call, isLower, spacing);
   }
 
   /** Counts a call whose end stated nothing. */
@@ -102,8 +107,12 @@ export class ServerQuota {
     this.countedAt = time;
   }
 
-  /** Whether the server has said when it has room again. */
-  get knowsWhenMoreComes(): boolean {
+  /** Whether this alone can keep calls from being refused. With a small reserve and no reset, it cannot. */
+  canPrevent(weight: number): boolean {
+    return this.knowsWhenMoreComes || this.reserveFor(weight) >= RESERVE_CALLS * weight;
+  }
+
+  private get knowsWhenMoreComes(): boolean {
     return this.refill > 0 || this.resetAt > this.heardAt;
   }
 
@@ -127,10 +136,20 @@ export class ServerQuota {
     return Math.min(RESERVE_CALLS * weight, Math.floor(share * size));
   }
 
-  private setProbeGap(weight: number, refused: boolean, spacing: number): void {
-    const callsLacking = (this.reserveFor(weight) - this.remaining) / weight;
+  /**
+   * A bucket that has been low all along may be of any size. Where calls are further apart than an answer takes,
+   * nothing is lost if every one is a probe, so it is taken to be large. Clients that share it then keep the same reserve.
+   */
+  private assumeLarge(weight: number): void {
+    if (this.remaining > this.reserveFor(weight)) return;
+    this.mostSeen = Math.max(this.mostSeen, (RESERVE_CALLS * weight) / PROBING_RESERVE_SHARE);
+  }
+
+  private setProbeGap({ weight, outcome }: EndedCall, hasFallen: boolean, spacing: number): void {
     const doubled = Math.max(2 * this.probeGap, spacing, 1);
-    const gap = refused ? doubled : Math.min(doubled, spacing * 2 ** callsLacking);
+    const callsLacking = (this.reserveFor(weight) - this.remaining) / weight;
+    const most = hasFallen ? doubled : Math.max(spacing, this.probeGap * GAP_DECAY);
+    const gap = outcome === 'rate-limited' ? doubled : Math.min(most, spacing * 2 ** callsLacking);
     this.probeGap = Math.min(gap, LONGEST_PROBE_GAP);
   }
 }

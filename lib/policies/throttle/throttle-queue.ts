@@ -1,7 +1,7 @@
 import type { Call } from '../../core/call/call.js';
 import type { Key, Next } from '../../core/policy/policy.js';
 import type { Admission, Hold, Limit, Limiter, StateId } from '../../core/queue/limit.js';
-import type { Charge, Rate, RateRules, RateStore, SharedRate } from '../../core/queue/rate-store.js';
+import type { Charge, Rate, RateRules, RateStore } from '../../core/queue/rate-store.js';
 import { WaitQueue } from '../../core/queue/wait-queue.js';
 import type { QueueSnapshot, Snapshot } from '../../core/scope/snapshot.js';
 import type { ThrottledError } from '../../errors.js';
@@ -19,6 +19,7 @@ export class ThrottleQueue implements Limit<CallCharge>, Limiter<CallCharge> {
     return value;
   };
 
+  readonly isShared: boolean;
   private readonly queue: WaitQueue<Charge>;
   private readonly rate: Rate;
   private readonly admission: Admission<Charge> | undefined;
@@ -32,7 +33,8 @@ export class ThrottleQueue implements Limit<CallCharge>, Limiter<CallCharge> {
   ) {
     const local = new LocalRate(rules);
     this.queue = new WaitQueue<Charge>(this, rules, id.scope, id);
-    const shared = share?.(id, local, this.queue) as SharedRate | undefined;
+    const shared = share?.(id, local, this.queue);
+    this.isShared = shared !== undefined;
     this.rate = shared ?? local;
     this.admission = shared?.admission;
   }
@@ -59,7 +61,7 @@ export class ThrottleQueue implements Limit<CallCharge>, Limiter<CallCharge> {
   hold(charge: Charge): Hold {
     const hold = this.rate.hold(charge);
     return {
-      start: () => hold.start(),
+      ...hold,
       release: () => {
         this.running--;
         hold.release();
@@ -75,7 +77,7 @@ export class ThrottleQueue implements Limit<CallCharge>, Limiter<CallCharge> {
 
   waited(call: Call, since: number): void {
     const { scope } = this.id;
-    if (scope.events.hears('throttled')) scope.emit('throttled', call.name, { waited: now() - since });
+    if (scope.hears('throttled')) scope.emit('throttled', call.name, { waited: now() - since });
   }
 
   succeeded(call: Call, charge: CallCharge, value: unknown): void {
@@ -128,7 +130,7 @@ export class ThrottleQueue implements Limit<CallCharge>, Limiter<CallCharge> {
     charge.reader?.settle(this.rate, call, charge, ending, () => this.queue.admit());
   }
 
-  private inForce(): Pick<QueueSnapshot, 'limit'> & { limits?: Record<string, number> } {
+  private inForce(): Pick<QueueSnapshot, 'limit' | 'limits'> {
     const { adapt, limits } = this.rules;
     if (!adapt) return {};
     const values = this.rate

@@ -4,7 +4,6 @@ import { refuseStreams } from '../../core/policy/build.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Policy } from '../../core/policy/policy.js';
 import type { Site } from '../../core/policy/site.js';
-import type { StateId, Limiter } from '../../core/queue/limit.js';
 import type { RateRules } from '../../core/queue/rate-store.js';
 import { OptionsError } from '../../errors.js';
 import type { Duration } from '../../options/duration.js';
@@ -54,17 +53,6 @@ function queueing(settings: ThrottleSettings, rules: RateRules, weigh: Weigh, si
   const { scope } = site;
   const share = storeFor(shared, site)?.throttle(rules, site.path);
   const mayWait = mode === 'wait';
-  if (share?.length === 1) {
-    const create = share as (id: StateId) => Limiter;
-    const limiterOf = site.state({
-      per: 'dependency',
-      key,
-      shared,
-      sizedBy: sizeOf(rules),
-      create: (key, name) => create({ scope, name, key }),
-    });
-    return { execute: (call, next) => limiterOf(call).enter(call, next, weigh(call).weights[0]!, mayWait) };
-  }
   const queueOf = site.state<ThrottleQueue>({
     per: 'dependency',
     key,
