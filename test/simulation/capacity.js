@@ -15,13 +15,12 @@ function sized({ rate = 1, latency = 1 }) {
 
 const shareOf = (perSecond, calls, from, to) => calls.answered(from, to) / ((perSecond * (to - from)) / SECOND);
 
-/** Twice what the dependency can take. With `spell`, no call can finish in time for a few seconds at first. */
+/** Twice what the dependency can take. With `spell`, every call hangs past its timeout for a while at first. */
 export async function twiceTheCapacity(guard, { vary, spell = false, seconds = 20, ...scale } = {}) {
   const facts = sized(scale);
   const { work, workers, capacity, timeout } = facts;
   const [spellEnd, from] = spell ? [4 * timeout, 8 * timeout] : [0, 2 * timeout];
   const until = from + seconds * SECOND;
-  // A throttle does not know of the spell, so its calls must not pile up at the server meanwhile.
   const pool = new WorkerPool({ workers, work, vary });
   const request = () => (now() < spellEnd ? sleep(2 * timeout) : pool.request());
   const calls = await arrivals({ perSecond: 2 * capacity, until }, guard(request, facts));

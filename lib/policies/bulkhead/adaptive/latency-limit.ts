@@ -1,21 +1,19 @@
 import { Round } from './round.js';
 
 /** The limit settles where calls take this many times the baseline: the dependency is busy, and its queue short. */
-const TOLERANCE = 1.5;
+const TOLERANCE = 1.4;
 /** While demand is below the limit, there is room for this many times the demand. */
 const HEADROOM = 3;
 
 /** A round has at least this many calls. It ends when its mean is this precise, or at the most calls. */
 const FEWEST_CALLS = 12;
-const PRECISION = 0.06;
-const MOST_CALLS = 300;
+const PRECISION = 0.075;
+const MOST_CALLS = 250;
 
 /** Between two probes run this many times the calls of one, so that probing costs little throughput. */
 const PROBE_SPACING = 30;
-/** Two baselines agree when they differ by less than this factor. */
+/** Two measurements agree when they differ by less than this factor. */
 const AGREEMENT = 1.2;
-/** If half the calls take less than this share of the time, the dependency may have a queue even then. */
-const STILL_QUEUEING = 0.65;
 
 /** Added to each latency, so that differences too small to matter move nothing. */
 const RESOLUTION = 1;
@@ -31,12 +29,17 @@ export class LatencyLimit {
   baseline: number | undefined = undefined;
   private round = new Round();
   /** Calls to ignore, because they ran beside more calls than the limit now allows. */
-  private toSkip = 0;
-  private untilProbe = Infinity;
+  private toSkip: number;
+  private untilProbe = 0;
+  /** Until latency first rises: all calls so far. */
+  private opening: Round | undefined = new Round();
   /** During a probe: the round that led to it. */
   private beforeProbe: Round | undefined = undefined;
 
-  constructor(public limit: number) {}
+  constructor(public limit: number) {
+    // The first calls to end are the quick ones.
+    this.toSkip = limit;
+  }
 
   /** Whether half the usual calls run, for now. */
   get isProbing(): boolean {
@@ -52,14 +55,27 @@ export class LatencyLimit {
 
     const isPrecise = round.error <= PRECISION * round.latency || round.count >= MOST_CALLS;
     if (beforeProbe) {
-      if (isPrecise) this.endProbe(beforeProbe);
-    } else if (baseline === undefined) {
-      // On the generous side, because waiting for precision would keep the first calls queued.
-      this.setBaseline(round.latency + round.error);
-      this.untilProbe = 0;
+      this.judgeProbe(beforeProbe, isPrecise);
+    } else if (this.opening) {
+      this.open(this.opening);
     } else {
-      this.adjust(baseline, isPrecise);
+      this.adjust(baseline!, isPrecise);
     }
+  }
+
+  /** Grows fast until latency is clearly up, because waiting for precise rounds would keep the first calls queued. */
+  private open(soFar: Round): void {
+    const { round, limit } = this;
+    const hasRisen = round.latency - soFar.latency > 2 * Math.hypot(round.error, soFar.error);
+    if (hasRisen && round.latency > TOLERANCE * soFar.latency) {
+      this.opening = undefined;
+      return;
+    }
+    soFar.merge(round);
+    this.baseline = soFar.latency;
+    if (soFar.count >= MOST_CALLS && (!round.isSaturated || round.concurrency < limit / 2)) this.opening = undefined;
+    this.moveTo(Math.max(limit, (round.isSaturated ? 2 : HEADROOM) * round.concurrency));
+    if (round.isSaturated) this.toSkip = round.concurrency;
   }
 
   /** A clear result is acted on at once. Any other waits until the round is precise. */
@@ -88,33 +104,35 @@ export class LatencyLimit {
     this.toSkip = round.concurrency + this.limit;
   }
 
-  private endProbe(before: Round): void {
-    const { latency } = this.round;
-    const isNew = Math.max(latency / this.baseline!, this.baseline! / latency) > AGREEMENT;
-    this.beforeProbe = undefined;
-    if (!isNew || latency > STILL_QUEUEING * before.latency || this.limit <= 1) {
-      this.setBaseline(latency);
-      // As many calls as before the probe may be too few, if the work has become slower.
-      this.limit = Math.max(
-        this.limit,
-        TOLERANCE * before.concurrency * Math.min(1, latency / before.latency),
-      );
-      return;
+  private judgeProbe(before: Round, isPrecise: boolean): void {
+    const { latency, concurrency, error } = this.round;
+    const baseline = this.baseline!;
+    // While a dependency queues, its latency falls in step with the concurrency.
+    const ifQueueing = AGREEMENT * before.latency * (concurrency / before.concurrency);
+    // A repeated probe costs most, and need only show that the one before it found the baseline.
+    if (baseline === before.latency && latency - error > ifQueueing && latency + error > baseline) {
+      return this.endProbe(before, baseline);
     }
+    if (!isPrecise) return;
+    if (Math.max(latency / baseline, baseline / latency) <= AGREEMENT) {
+      return this.endProbe(before, (latency + baseline) / 2);
+    }
+    if (latency > ifQueueing || this.limit <= 1) return this.endProbe(before, latency);
     this.baseline = latency;
     this.probe();
   }
 
-  private setBaseline(latency: number): void {
+  private endProbe(before: Round, baseline: number): void {
     const { count, concurrency } = this.round;
-    this.baseline = latency;
-    this.untilProbe = PROBE_SPACING * (count + 2 * concurrency);
-    this.moveTo(Math.max(this.limit, this.targetAt(latency)));
+    this.baseline = baseline;
+    this.beforeProbe = undefined;
+    this.untilProbe = PROBE_SPACING * (Math.max(count, before.count) + 2 * concurrency);
+    this.moveTo(Math.max(this.limit, this.targetAt(before.latency, before.concurrency)));
   }
 
-  /** The limit that this round calls for, if its true mean latency is `latency`. */
-  private targetAt(latency: number): number {
-    return TOLERANCE * this.round.concurrency * (this.baseline! / Math.max(latency, this.baseline!)) + 1;
+  /** The limit to set, if that is the mean latency at that concurrency. */
+  private targetAt(latency: number, concurrency = this.round.concurrency): number {
+    return TOLERANCE * concurrency * Math.min(1, this.baseline! / latency) + 1;
   }
 
   private moveTo(limit: number): void {

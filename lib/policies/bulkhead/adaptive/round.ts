@@ -15,6 +15,14 @@ export class Round {
     if (wasFull) this.full++;
   }
 
+  merge(other: Round): void {
+    this.count += other.count;
+    this.latencies += other.latencies;
+    this.squares += other.squares;
+    this.concurrencies += other.concurrencies;
+    this.full += other.full;
+  }
+
   /** The mean latency. */
   get latency(): number {
     return this.latencies / this.count;
