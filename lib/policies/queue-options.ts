@@ -1,5 +1,12 @@
 import type { Call } from '../core/call/call.js';
-import { checkKey, type Key, type KeyFunction, type Next, type Policy } from '../core/policy/policy.js';
+import {
+  checkKey,
+  type ArgumentsFunction,
+  type Key,
+  type KeyFunction,
+  type Next,
+  type Policy,
+} from '../core/policy/policy.js';
 import type { Site } from '../core/policy/site.js';
 import type { QueueBounds } from '../core/queue/limit.js';
 import { callback, wholeNumber, type Callback } from '../options/checks.js';
@@ -17,7 +24,7 @@ export interface QueueOptions {
    * A number, or a function of the arguments that gives one. Higher starts first, and a full queue sheds its lowest.
    * Default: the priority of the context, or 0.
    */
-  priority?: number | string | ((...args: never[]) => number) | undefined;
+  priority?: number | string | ArgumentsFunction<number> | undefined;
   /** Gives the group of a call, such as its tenant. Within one priority, the groups take turns. */
   fairBy?: KeyFunction;
 }

@@ -4,6 +4,7 @@ import { decoratorOf, type PolicyDecorator } from '../core/method/decorator.js';
 import { buildPolicy } from '../core/policy/build.js';
 import { definitionOf } from '../core/policy/definition.js';
 import type { Policy } from '../core/policy/policy.js';
+import type { PolicyName } from '../core/policy/policy-names.js';
 import type { Target } from '../core/policy/target.js';
 import { OptionsError } from '../errors.js';
 import { text } from '../options/checks.js';
@@ -52,7 +53,7 @@ export interface UsePolicyOptions extends Pick<DecoratorOptions, 'returns'> {
  * Applies every section of a named policy, from the outside in: coalesce, debounce, fallback, retry, hedge,
  * circuitBreaker, throttle, bulkhead, timeout, and then your own.
  */
-export function UsePolicy(policy: string, options?: UsePolicyOptions): PolicyDecorator {
+export function UsePolicy(policy: PolicyName, options?: UsePolicyOptions): PolicyDecorator {
   // Without its parentheses it is called with the method or its class, and would otherwise do nothing at all.
   if (Object(policy) === policy)
     throw invalid("@UsePolicy's argument", "a name, as in @UsePolicy('payments')", policy);

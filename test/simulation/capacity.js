@@ -13,7 +13,8 @@ function sized({ rate = 1, latency = 1 }) {
   return { work, capacity, workers: (capacity * work) / SECOND, timeout: 20 * work };
 }
 
-const shareOf = (perSecond, calls, from, to) => calls.answered(from, to) / ((perSecond * (to - from)) / SECOND);
+const shareOf = (perSecond, calls, from, to) =>
+  calls.answered(from, to) / ((perSecond * (to - from)) / SECOND);
 
 /** Twice what the dependency can take. With `spell`, every call hangs past its timeout for a while at first. */
 export async function twiceTheCapacity(guard, { vary, spell = false, seconds = 20, ...scale } = {}) {

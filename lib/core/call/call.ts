@@ -1,4 +1,5 @@
 import type { ItemFlow } from '../streams/item-flow.js';
+import type { QueueWatcher } from './queue-watcher.js';
 import type { StartWatcher } from './start-watcher.js';
 
 /** One call of a decorated method, as it passes through the policies. */
@@ -67,6 +68,8 @@ export interface CallInternals {
   priority: number | undefined;
   /** How often the method has been entered. A policy that may see a call twice compares it before and after `next`. */
   starts: number;
+  /** The innermost policy that wants to know when this call, or a child of it, waits in a queue. */
+  queueWatcher?: QueueWatcher | undefined;
   /** Kept by `start.ts`. */
   startWatchers: StartWatcher[] | undefined;
   /** Set by `forbidRepeat`: no retry or hedge may start another attempt. */

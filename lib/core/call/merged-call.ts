@@ -14,6 +14,10 @@ export class MergedCall extends CallNode {
     attempt = first.attempt,
   ) {
     super(first.name, first.instance, args, attempt, undefined, first);
+    // The run is as urgent as its most urgent caller.
+    if (first.priority !== undefined) this.priority = first.priority;
+    for (const { priority } of callers)
+      if ((priority ?? 0) > (this.priority ?? 0)) this.priority = priority ?? 0;
   }
 
   override lineage(): Call[] {

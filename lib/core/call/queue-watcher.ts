@@ -6,8 +6,10 @@ export interface WaitingCall {
   readonly owner: { readonly name: string; readonly key: unknown } | undefined;
   /** Takes the call out of the queue, and rejects it. */
   refuse(error: unknown): void;
-  /** Makes the queue look for room again. Tells whether the call must still wait for some. */
-  resume(): boolean;
+  /** Lets the calls behind it go ahead. After `resume` it is the first. */
+  stepAside(): void;
+  /** Makes the queue ask `mayStart` again. */
+  resume(): void;
 }
 
 /** A policy that needs to know when a call which it has let through waits in a queue further in. */
@@ -18,11 +20,4 @@ export interface QueueWatcher {
   left?(waiting: WaitingCall): void;
   /** Asked when the queue has room for the call. After a no, the watcher must `resume` or `refuse` it. */
   mayStart?(waiting: WaitingCall): boolean;
-}
-
-declare module './call.js' {
-  /** @internal */
-  interface CallInternals {
-    queueWatcher?: QueueWatcher | undefined;
-  }
 }

@@ -1,11 +1,15 @@
 import { now, Timer } from '../../time/clock.js';
 import { detached } from '../support/async-context.js';
 
+/** Enough promise jobs for a rejection to pass up through a stack of policies. */
+const SNOOZE_JOBS = 16;
+
 /** One timer that serves many requests to be woken: it rings at the earliest of them. */
 export class Alarm {
   private timer: Timer | undefined = undefined;
   private ringsAt = Infinity;
   private isRingingSoon = false;
+  private snoozes = 0;
   /** What the timer was set with. */
   private setWith: unknown = undefined;
 
@@ -14,6 +18,10 @@ export class Alarm {
   /** Whether a test has switched between fake and real timers since it was set, so that it may never ring. */
   get isLost(): boolean {
     return this.ringsAt !== Infinity && this.setWith !== globalThis.setTimeout;
+  }
+
+  get isSnoozing(): boolean {
+    return this.snoozes > 0;
   }
 
   ringWithin(milliseconds: number): void {
@@ -40,6 +48,16 @@ export class Alarm {
       this.isRingingSoon = false;
       this.ring();
     });
+  }
+
+  /** Rings after some promise jobs, and so before any timer or I/O. */
+  snooze(): void {
+    this.snoozes++;
+    const skip = (jobs: number): void => {
+      if (jobs > 0) void Promise.resolve(jobs - 1).then(skip);
+      else if (--this.snoozes === 0) this.ring();
+    };
+    skip(SNOOZE_JOBS);
   }
 
   cancel(): void {

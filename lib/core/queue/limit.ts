@@ -45,8 +45,10 @@ export interface Limit<Weight = number> {
   failed(call: Call, error: unknown, weight: Weight): void;
 }
 
-/** Room that is kept for a call which has not started yet. Exactly one of the methods is called. */
+/** Room that is kept for a call which has not started yet. It ends in `start` or `release`, once. */
 export interface Hold {
+  /** How long the call must still wait, as when the server has since asked for a pause. Ask again after that time. */
+  waitFor?(): number;
   /** The call starts: its weight counts from now. */
   start(): void;
   /** The call does not use the room, which is free again. */

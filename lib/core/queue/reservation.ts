@@ -10,8 +10,8 @@ import type { Hold, Limit, StateId } from './limit.js';
 export interface ReservedRate<Weight> {
   readonly limit: Limit<Weight>;
   readonly owner: StateId | undefined;
-  /** The reservations whose room may go to a call that can start now, oldest first. */
-  readonly lapsing: Set<Reservation<Weight>>;
+  /** The reservations that hold room, oldest first. It may go to a call whose turn has come. */
+  readonly holding: Set<Reservation<Weight>>;
   /** Waits for room ahead of every queued call. Gives the function that stops waiting. */
   claim(call: Call, weight: Weight, granted: () => void, refused: (error: unknown) => void): () => void;
   /** Room has come free, or will at another time than was thought. */
@@ -33,7 +33,8 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
   // Most calls never wait further in, so these are added on first use.
   declare private hold: Hold | undefined;
   declare private lapseTimer: Timer | undefined;
-  declare private stopClaiming: (() => void) | undefined;
+  /** Set while the call's turn has come, and it waits for this limit. */
+  declare private stopWaiting: (() => void) | undefined;
 
   constructor(
     private readonly call: Call,
@@ -54,26 +55,34 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
       watchStart(this.call, this);
       this.keep();
     }
-    if (this.state !== 'held' || this.lapseTimer || !this.isOneOfSeveral(waiting)) return;
-    this.rate.lapsing.add(this);
-    this.lapseTimer = detached(() => new Timer(this.rate.limit.interval ?? 0, () => this.lapse(), false));
+    if (this.state === 'held') this.limitHold(waiting);
   }
 
   left(): void {
-    this.stopClaiming?.();
-    this.stopClaiming = undefined;
+    this.stopWaiting?.();
+    this.stopWaiting = undefined;
   }
 
   mayStart(waiting: WaitingCall): boolean {
-    if (this.state !== 'lapsed') return true;
-    if (this.stopClaiming) return false;
-    if (this.takeAgain()) return true;
-    const granted = (): void => {
-      this.stopClaiming = undefined;
-      this.keep();
-      if (waiting.resume()) this.lapse();
+    if (this.stopWaiting) return false;
+    const resume = (): void => {
+      this.stopWaiting = undefined;
+      waiting.resume();
     };
-    this.stopClaiming = this.rate.claim(this.call, this.weight, granted, (error) => waiting.refuse(error));
+    if (this.state === 'lapsed' && !this.takeAgain()) {
+      const granted = (): void => {
+        this.keep();
+        this.limitHold(waiting);
+        resume();
+      };
+      this.stopWaiting = this.rate.claim(this.call, this.weight, granted, (error) => waiting.refuse(error));
+    } else {
+      const wait = this.state === 'held' ? (this.hold!.waitFor?.() ?? 0) : 0;
+      if (wait === 0) return true;
+      const timer = detached(() => new Timer(wait, resume));
+      this.stopWaiting = () => timer.cancel();
+    }
+    if (this.sharesItsQueue(waiting)) waiting.stepAside();
     return false;
   }
 
@@ -96,6 +105,12 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
   private keep(): void {
     this.hold = this.rate.limit.hold!(this.weight);
     this.state = 'held';
+    this.rate.holding.add(this);
+  }
+
+  private limitHold(waiting: WaitingCall): void {
+    if (this.lapseTimer || !this.isOneOfSeveral(waiting)) return;
+    this.lapseTimer = detached(() => new Timer(this.rate.limit.interval ?? 0, () => this.lapse(), false));
   }
 
   private lapse(): void {
@@ -106,7 +121,7 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
 
   private endHold(state: 'counted' | 'lapsed'): Hold {
     this.state = state;
-    this.rate.lapsing.delete(this);
+    this.rate.holding.delete(this);
     this.lapseTimer?.cancel();
     this.lapseTimer = undefined;
     return this.hold!;
@@ -114,8 +129,8 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
 
   /** Takes room that is free, or else that of calls which cannot start yet. */
   private takeAgain(): boolean {
-    const { limit, lapsing } = this.rate;
-    const others = lapsing.values();
+    const { limit, holding } = this.rate;
+    const others = holding.values();
     while (limit.take(this.weight) > 0) {
       const other = others.next().value;
       if (!other) return false;
@@ -135,5 +150,13 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
     if (limit.isShared) return true;
     if (owner.key !== undefined) return false;
     return inner.key !== undefined || (owner.name !== method && owner.name !== inner.name);
+  }
+
+  /** Whether the call's queue may also have calls of other rate limits, which need not wait for this one. */
+  private sharesItsQueue({ name: method, owner: inner }: WaitingCall): boolean {
+    const { owner } = this.rate;
+    if (!inner || !owner) return false;
+    if (owner.key !== undefined) return owner.key !== inner.key;
+    return inner.key === undefined && inner.name !== method && inner.name !== owner.name;
   }
 }

@@ -5,17 +5,25 @@ import type { Limit } from './limit.js';
 import { Reservation, type ReservedRate } from './reservation.js';
 import { Claim, type Waiter } from './waiter.js';
 
+/** What a queue needs to know of the calls that run. */
+export interface RunListener {
+  /** A call has failed, and the limit is about to hear of it. */
+  failing(): void;
+  /** A call that had waited has ended. */
+  waiterEnded(call: Call): void;
+}
+
 /** Runs the calls that have taken room, times them, and tells the limit how each ended. */
 export class Runner<Weight> {
   /** Made when the first call with a time limit comes, so that other queues never read the clock. */
   private forecast: Forecast | undefined = undefined;
 
-  /** `rate` is given for a limit that counts starts. `waiterEnded` is told of each call that `runWaiter` ran. */
+  /** `rate` is given for a limit that counts starts. */
   constructor(
     private readonly limit: Limit<Weight>,
     private readonly rate: ReservedRate<Weight> | undefined,
     private readonly timesCalls: boolean,
-    private readonly waiterEnded: (call: Call) => void,
+    private readonly listener: RunListener,
   ) {}
 
   /** Tells it of a call that has come, whether or not that will start. */
@@ -34,6 +42,7 @@ export class Runner<Weight> {
     const stopTiming = call.stream ? undefined : this.forecast?.time(call);
     const onFailure = (error: unknown): never => {
       stopTiming?.();
+      this.listener.failing();
       if (!reservation || reservation.end()) limit.failed(call, error, weight);
       throw error;
     };
@@ -61,13 +70,14 @@ export class Runner<Weight> {
         stopTiming?.();
         waiter.resolve(value);
         if (!reservation || reservation.end()) limit.succeeded(call, weight, value);
-        this.waiterEnded(call);
+        this.listener.waiterEnded(call);
       },
       (error) => {
         stopTiming?.();
         waiter.reject(error);
+        this.listener.failing();
         if (!reservation || reservation.end()) limit.failed(call, error, weight);
-        this.waiterEnded(call);
+        this.listener.waiterEnded(call);
       },
     );
   }

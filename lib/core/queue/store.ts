@@ -50,5 +50,5 @@ export interface Breaker extends PolicyState {
   /** Lets a call through, or rejects with the refusal. */
   admit(call: Call): Promise<Pass>;
   /** Takes new rules, and keeps its state. */
-  update?(rules: CircuitRules): void;
+  update(rules: CircuitRules): void;
 }

@@ -23,6 +23,8 @@ export class WaitQueue<Weight = number> implements Unfinished {
   /** Calls that waited and now run. A shutdown that let them start must also let them end. */
   private started = 0;
   private lastName = '';
+  /** When `update` brought a queueTimeout. A waiter that did not note its arrival is timed from then. */
+  private boundsSince = 0;
 
   /** `owner` is the throttle or bulkhead whose queue this is. A queue without one passes over no call. */
   constructor(
@@ -31,8 +33,11 @@ export class WaitQueue<Weight = number> implements Unfinished {
     private readonly scope: Scope,
     private readonly owner?: StateId,
   ) {
-    this.runner = new Runner(limit, limit.hold && this.reservedRate(), owner !== undefined, (call) => {
-      if (!call.stream && --this.started === 0 && this.line.size === 0) scope.backlog.delete(this);
+    this.runner = new Runner(limit, limit.hold && this.reservedRate(), owner !== undefined, {
+      failing: () => this.line.oldest?.watched && this.alarm.snooze(),
+      waiterEnded: (call) => {
+        if (!call.stream && --this.started === 0 && this.line.size === 0) scope.backlog.delete(this);
+      },
     });
   }
 
@@ -51,16 +56,26 @@ export class WaitQueue<Weight = number> implements Unfinished {
 
   /** Starts as many waiting calls as there is room for, and turns away those that have waited too long. */
   admit(): void {
-    for (let waiter; (waiter = this.line.next());) {
-      const wait = waiter.watched ? this.takeForWatched(waiter) : this.limit.take(waiter.weight);
-      if (wait === 0) this.start(waiter);
+    const { line } = this;
+    // After a failure, a circuit above may be about to open, or a throttle to pause.
+    if (this.alarm.isSnoozing) return;
+    while (line.size > 0) {
+      const waiter = line.next();
+      const wait = !waiter
+        ? Infinity
+        : waiter.watched
+          ? this.takeForWatched(waiter)
+          : this.limit.take(waiter.weight);
+      if (wait === 0) this.start(waiter!);
+      else if (waiter?.watched && line.next() !== waiter) continue;
       else if (this.timeLeft() > 0) return this.wakeIn(wait);
-      else this.expire(this.line.oldest!);
+      else this.expire(line.oldest!);
     }
   }
 
   /** Takes new bounds, and looks again at a limit whose rules may have changed too. Waiting calls stay. */
   update(bounds: QueueBounds): void {
+    if (this.bounds.queueTimeout === Infinity) this.boundsSince = now();
     this.bounds = bounds;
     this.admit();
   }
@@ -181,8 +196,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
   private timeLeft(): number {
     const { queueTimeout } = this.bounds;
     if (queueTimeout === Infinity) return Infinity;
-    // A call that came before there was a queueTimeout is timed from now.
-    return (this.line.oldest!.since ??= now()) + queueTimeout - now();
+    return (this.line.oldest!.since ?? this.boundsSince) + queueTimeout - now();
   }
 
   private wakeIn(wait: number): void {
@@ -194,9 +208,10 @@ export class WaitQueue<Weight = number> implements Unfinished {
       name: waiter.call.name,
       owner: this.limit.waitFor && this.owner,
       refuse: (error) => this.drop(waiter, error),
+      stepAside: () => this.line.setAside(waiter),
       resume: () => {
+        this.line.bringBack(waiter);
         this.admit();
-        return this.line.has(waiter) && (this.limit.waitFor?.(waiter.weight) ?? 0) > 0;
       },
     };
     waiter.watched = { waiting, by: watchers };
@@ -216,7 +231,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
     return {
       limit: this.limit,
       owner: this.owner,
-      lapsing: new Set(),
+      holding: new Set(),
       changed: () => this.line.size > 0 && this.alarm.ringSoon(),
       claim: (call, weight, granted, refused) => {
         const claim = new Claim(call, weight, now(), granted, refused);

@@ -28,7 +28,7 @@ export class Waiter<Weight> extends Context implements Linked<Waiter<Weight>> {
     readonly call: Call,
     readonly next: Next,
     readonly weight: Weight,
-    public since: number | undefined,
+    readonly since: number | undefined,
   ) {
     super('resistor-kit');
   }

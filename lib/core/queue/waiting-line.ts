@@ -21,9 +21,10 @@ class Ranking<Weight> {
   }
 
   remove({ turn, byDeadline }: Waiter<Weight>, hadItsTurn: boolean): void {
+    if (!turn) return;
     if (byDeadline) this.doomedByDeadline.remove(byDeadline);
-    else if (hadItsTurn) this.inTime.rotate(turn!);
-    (byDeadline ? this.doomed : this.inTime).remove(turn!);
+    else if (hadItsTurn) this.inTime.rotate(turn);
+    (byDeadline ? this.doomed : this.inTime).remove(turn);
   }
 }
 
@@ -65,6 +66,19 @@ export class WaitingLine<Weight> {
     if (!this.ranking) return;
     this.ranking.remove(waiter, hadItsTurn);
     if (this.arrivals.size === 0) this.ranking = undefined;
+  }
+
+  /** Keeps a call in the line, but gives it no turn until `bringBack`. */
+  setAside(waiter: Waiter<Weight>): void {
+    this.ranked().remove(waiter, false);
+    waiter.turn = waiter.byDeadline = undefined;
+  }
+
+  /** Puts a call that was set aside at the front, as its turn had come. */
+  bringBack(waiter: Waiter<Weight>): void {
+    if (!this.ranking || waiter.turn) return;
+    waiter.priority = Infinity;
+    this.ranking.add(waiter);
   }
 
   /** The call to start next. */

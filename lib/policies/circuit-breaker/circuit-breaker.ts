@@ -33,7 +33,7 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
         shared,
         sizedBy: sizeOf(rules),
         create: (key, name) => create({ scope, name, key }),
-        update: (state) => state.update?.(rules),
+        update: (state) => state.update(rules),
       });
 
     const store = storeFor(shared, site);

@@ -9,6 +9,7 @@ import {
   Retry,
   Signal,
   Throttle,
+  ThrottledError,
   Timeout,
 } from 'resistor-kit';
 import { advance, liveTimers, settle, useFakeTime, watch } from '../../support/time.js';
@@ -23,13 +24,17 @@ const touchy = (options = {}) => CircuitBreaker({ consecutiveFailures: 1, ...opt
 describe('a circuit stays closed', () => {
   it.each<[string, () => unknown[]]>([
     ['time out in a queue', () => [Timeout(100), touchy(), Throttle(1000)]],
-    ['are refused, whatever failOn says', () => [touchy({ failOn: () => true }), Bulkhead({ concurrency: 1, maxQueue: 0 })]],
+    [
+      'are refused, whatever failOn says',
+      () => [touchy({ failOn: () => true }), Bulkhead({ concurrency: 1, maxQueue: 0 })],
+    ],
     ['are slow only with their wait', () => [touchy({ slowCall: 50 }), Bulkhead(1)]],
     ['time out just after a long wait below it', () => [Timeout(100), touchy(), Bulkhead(1)]],
     ['time out just after a long wait above it', () => [Timeout(100), Bulkhead(1), touchy()]],
   ])('when calls %s', async (_, stack) => {
     const { call } = guarded(...stack());
-    await settle(Promise.allSettled(times(5, () => call({ takes: 40 }))));
+    times(5, () => watch(call({ takes: 40 })));
+    await advance(200);
     expect(controls(call).state).toBe('closed');
   });
 });
@@ -76,7 +81,7 @@ describe('a probe shows nothing', () => {
   });
 
   it('when a fallback below answers for a call that never started', async () => {
-    const fallback = Fallback({ use: (error) => (error === down ? Promise.reject(error) : 'cached') });
+    const fallback = Fallback({ value: 'cached', when: ThrottledError });
     const { call } = guarded(touchy({ openFor: 100 }), fallback, Throttle({ mode: 'reject' }));
     watch(call({ fails: down }));
     await advance(100);
@@ -105,8 +110,7 @@ describe('an open circuit', () => {
     const { call, ran } = guarded(CircuitBreaker({ consecutiveFailures: 3 }), Bulkhead(1));
     const calls = times(50, () => watch(call({ takes: 10, fails: down })));
     await advance(1000);
-    // The slot of the third failure is handed on before the circuit hears of it.
-    expect([ran.length, seen.length]).toEqual([4, 46]);
+    expect([ran.length, seen.length]).toEqual([3, 47]);
     expect(calls[49]).toMatchObject({ at: 30, error: { code: 'CIRCUIT_OPEN', retryAfterMs: 30_000 } });
   });
 
@@ -126,7 +130,11 @@ describe('an open circuit', () => {
   });
 
   it('leaves alone a later attempt that waits above it', async () => {
-    const { call, starts } = guarded(Retry({ attempts: 2, backoff: [10] }), Throttle(100), touchy({ openFor: 50 }));
+    const { call, starts } = guarded(
+      Retry({ attempts: 2, backoff: [10] }),
+      Throttle(100),
+      touchy({ openFor: 50 }),
+    );
     await expect(settle(call({ fails: down }))).rejects.toBe(down);
     expect(starts).toEqual([0, 100]);
   });

@@ -7,7 +7,8 @@ beforeEach(useFakeTime);
 
 /** Makes a call for each letter: `x` fails, and `.` succeeds. Gives the state after the last. */
 async function play(call, outcomes: string, key?: string) {
-  for (const outcome of outcomes) await call({ key, fails: outcome === 'x' && httpError(503) }).catch(() => {});
+  for (const outcome of outcomes)
+    await call({ key, fails: outcome === 'x' && httpError(503) }).catch(() => {});
   return controls(call, key).state;
 }
 

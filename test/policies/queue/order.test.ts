@@ -2,6 +2,7 @@ import { beforeEach, describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import {
   Bulkhead,
+  Coalesce,
   configure,
   OptionsError,
   QueueFullError,
@@ -42,7 +43,13 @@ describe.each([
     ['groups in turns within a priority', { priority, fairBy }, 'c0 a1 a1 b1', 'a1 b1 a1 c0', ''],
     ['all but the newest of the lowest', { priority, maxQueue: 3 }, 'a1 b1 c2 d3', 'd3 c2 a1', 'b1'],
     ['no new call that is not higher', { priority, maxQueue: 2 }, 'a1 b2 c1 d0', 'b2 a1', 'c1 d0'],
-    ['all but the newest of the longest group', { fairBy, maxQueue: 3 }, 'a1 a2 a3 b1 a4 b2', 'a1 b1 a2', 'a3 a4 b2'],
+    [
+      'all but the newest of the longest group',
+      { fairBy, maxQueue: 3 },
+      'a1 a2 a3 b1 a4 b2',
+      'a1 b1 a2',
+      'a3 a4 b2',
+    ],
   ])('starts %s', async (_, options, ids, ran, shed) => {
     expect(await play(options, ids)).toEqual([ran, shed]);
   });
@@ -83,7 +90,9 @@ describe.each([
       [{ priority: '3' }, [0, 1, 2]],
     ]) {
       const { call, ran } = guarded(limit(options));
-      await settle(Promise.all(times(3, (id) => withContext({ priority: id }, () => call({ id, takes: 100 })))));
+      await settle(
+        Promise.all(times(3, (id) => withContext({ priority: id }, () => call({ id, takes: 100 })))),
+      );
       expect(ran).toEqual(expected);
     }
   });
@@ -130,7 +139,11 @@ it('does not pass over a method for good, because one of its calls was slow', as
 
 it('starts a light urgent call that fits, ahead of a heavy one that does not', async () => {
   const { call, starts } = guarded(Throttle({ limit: 3, weight: ({ weight }) => weight, priority }));
-  const jobs = [{ id: 'a', weight: 2 }, { id: 'b', weight: 3 }, { id: 'c1', weight: 1 }];
+  const jobs = [
+    { id: 'a', weight: 2 },
+    { id: 'b', weight: 3 },
+    { id: 'c1', weight: 1 },
+  ];
   await settle(Promise.all(jobs.map((job) => call(job))));
   expect(starts).toEqual([0, 0, 1000]);
 });
@@ -139,10 +152,22 @@ it("lets the methods of one policy differ in priority, and @UsePolicy's outranks
   configure({ policies: { api: { bulkhead: { concurrency: 1, priority: 5 } } } });
   const ran: string[] = [];
   const method = (name, options?) => wrap(async () => (ran.push(name), sleep(10)), UsePolicy('api', options));
-  const [low, usual, high] = [method('low', { priority: 1 }), method('usual'), method('high', { priority: () => 10 })];
+  const [low, usual, high] = [
+    method('low', { priority: 1 }),
+    method('usual'),
+    method('high', { priority: () => 10 }),
+  ];
   await settle(Promise.all([low(), low(), usual(), high()]));
   expect(ran).toEqual(['low', 'high', 'usual', 'low']);
-  await expect(method('wrong', { priority: 'first' })()).rejects.toThrow('@UsePolicy.priority must be a number');
+  await expect(method('wrong', { priority: 'first' })()).rejects.toThrow(
+    '@UsePolicy.priority must be a number',
+  );
+});
+
+it('gives a merged run the priority of its caller', async () => {
+  const { call, ran } = guarded(Coalesce({ key: ({ id }) => id }), Bulkhead(1));
+  await settle(Promise.all(times(3, (id) => withContext({ priority: id }, () => call({ id, takes: 10 })))));
+  expect(ran).toEqual([0, 2, 1]);
 });
 
 it('starts any mix of priorities in stable order, whichever calls leave', async () => {
@@ -153,7 +178,10 @@ it('starts any mix of priorities in stable order, whichever calls leave', async 
       const bulkhead = Bulkhead({ concurrency: 1, priority: (id: number) => jobs[id]?.priority ?? 0 });
       const call = wrap(async (id, _signal?) => void ran.push(id), Signal(1), bulkhead);
       const leaving = new AbortController();
-      const calls = [call(-1), ...jobs.map(({ leaves }, id) => call(id, leaves ? leaving.signal : undefined))];
+      const calls = [
+        call(-1),
+        ...jobs.map(({ leaves }, id) => call(id, leaves ? leaving.signal : undefined)),
+      ];
       leaving.abort();
       await Promise.allSettled(calls);
       const staying = [...jobs.keys()].filter((id) => !jobs[id]!.leaves);

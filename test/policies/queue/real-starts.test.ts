@@ -11,7 +11,7 @@ import {
   ThrottledError,
 } from 'resistor-kit';
 import { advance, liveTimers, settle, useFakeTime, watch } from '../../support/time.js';
-import { byKey, guarded, times } from '../limits.js';
+import { byKey, guarded, httpError, times } from '../limits.js';
 
 beforeEach(useFakeTime);
 
@@ -59,7 +59,9 @@ describe('a throttle above another queue', () => {
     const { call } = guarded(twoInATenth(), byHost());
     times(6, (id) => watch(call({ key: 'a', takes: id === 0 ? 1000 : 0 })));
     await advance(1050);
-    expect(snapshot().queues).toContainEqual(expect.objectContaining({ kind: 'bulkhead', running: 0, waiting: 3 }));
+    expect(snapshot().queues).toContainEqual(
+      expect.objectContaining({ kind: 'bulkhead', running: 0, waiting: 3 }),
+    );
     controls(call).cancel();
     await advance();
     expect([controls(call).pending, liveTimers()]).toEqual([0, []]);
@@ -91,9 +93,24 @@ describe('a throttle above another queue', () => {
     expect(calls.map(({ error }) => error)).toEqual([undefined, undefined, expect.any(ThrottledError)]);
   });
 
+  it('keeps the calls that wait below from starting during a Retry-After', async () => {
+    const { call, starts } = guarded(Throttle({ limit: 100 }), Bulkhead(1));
+    await settle(Promise.allSettled(times(3, (id) => call({ takes: 10, fails: id === 0 && httpError(429, '2') }))));
+    expect(starts).toEqual([0, 2010, 2020]);
+  });
+
+  it('lets other keys use the bulkhead while one is paused', async () => {
+    const { call, ran, starts } = guarded(Throttle({ limit: 100, key: byKey }), Bulkhead(1));
+    const job = (id) => call({ id, key: id[0], takes: 10, fails: id === 'a1' && httpError(429, '2') });
+    await settle(Promise.allSettled(['a1', 'a2', 'a3', 'b1', 'b2'].map(job)));
+    expect(ran).toEqual(['a1', 'b1', 'b2', 'a2', 'a3']);
+    expect(starts).toEqual([0, 10, 20, 2010, 2020]);
+  });
+
   it('never starts too many, and ends every call, in any mix of keys, lengths and aborts', async () => {
     const job = fc.record({
       key: fc.nat(2),
+      fails: fc.constantFrom(undefined, undefined, undefined, httpError(429, '1')),
       after: fc.constantFrom(0, 0, 30),
       takes: fc.constantFrom(0, 20, 450),
       leavesAfter: fc.constantFrom(undefined, undefined, 150, 470),
@@ -113,14 +130,14 @@ describe('a throttle above another queue', () => {
           await advance(job.after);
           const controller = new AbortController();
           if (job.leavesAfter) setTimeout(() => controller.abort('left'), job.leavesAfter);
-          calls.push(call(job, controller.signal).catch((error) => expect(error).toBe('left')));
+          calls.push(call(job, controller.signal).catch((error) => expect(['left', job.fails]).toContain(error)));
         }
         await settle(Promise.all(calls));
         await advance(1000);
         expect(starts.filter((time, index) => time - starts[index - 2]! < 100)).toEqual([]);
         expect([controls(call).pending, liveTimers()]).toEqual([0, []]);
       }),
-      { seed: 1, numRuns: Number(process.env.RUNS ?? 40) },
+      { seed: 1, numRuns: 60 },
     );
   }, 60_000);
 });

@@ -43,6 +43,7 @@ export class FailureLimit {
 
   private count(failures: number, underLightLoad: boolean): void {
     this.share += Math.max(SMOOTHING, 1 / ++this.calls) * (failures - this.share);
-    if (underLightLoad) this.lightShare += Math.max(SMOOTHING, 1 / ++this.lightCalls) * (failures - this.lightShare);
+    if (underLightLoad)
+      this.lightShare += Math.max(SMOOTHING, 1 / ++this.lightCalls) * (failures - this.lightShare);
   }
 }

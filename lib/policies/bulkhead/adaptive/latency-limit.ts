@@ -73,7 +73,8 @@ export class LatencyLimit {
     }
     soFar.merge(round);
     this.baseline = soFar.latency;
-    if (soFar.count >= MOST_CALLS && (!round.isSaturated || round.concurrency < limit / 2)) this.opening = undefined;
+    if (soFar.count >= MOST_CALLS && (!round.isSaturated || round.concurrency < limit / 2))
+      this.opening = undefined;
     this.moveTo(Math.max(limit, (round.isSaturated ? 2 : HEADROOM) * round.concurrency));
     if (round.isSaturated) this.toSkip = round.concurrency;
   }
