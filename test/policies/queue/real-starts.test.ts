@@ -95,7 +95,9 @@ describe('a throttle above another queue', () => {
 
   it('keeps the calls that wait below from starting during a Retry-After', async () => {
     const { call, starts } = guarded(Throttle({ limit: 100 }), Bulkhead(1));
-    await settle(Promise.allSettled(times(3, (id) => call({ takes: 10, fails: id === 0 && httpError(429, '2') }))));
+    await settle(
+      Promise.allSettled(times(3, (id) => call({ takes: 10, fails: id === 0 && httpError(429, '2') }))),
+    );
     expect(starts).toEqual([0, 2010, 2020]);
   });
 
@@ -130,7 +132,9 @@ describe('a throttle above another queue', () => {
           await advance(job.after);
           const controller = new AbortController();
           if (job.leavesAfter) setTimeout(() => controller.abort('left'), job.leavesAfter);
-          calls.push(call(job, controller.signal).catch((error) => expect(['left', job.fails]).toContain(error)));
+          calls.push(
+            call(job, controller.signal).catch((error) => expect(['left', job.fails]).toContain(error)),
+          );
         }
         await settle(Promise.all(calls));
         await advance(1000);
