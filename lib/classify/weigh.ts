@@ -33,8 +33,8 @@ export interface Examination {
 /** Judges any value by the rules that are loaded. Use `examine`, which loads them all. Never throws. */
 export function weigh(error: unknown): Examination {
   const [found, source] = find(error) ?? ['unknown'];
-  const finding = source && !askRules(source)?.kind ? refine(found, source) : found;
-  const told = firstCause(error, (link) => toldBy(link, source)) ?? undefined;
+  const finding = source && !askRules(source)?.kind ? refine(found, source, error) : found;
+  const told = firstCause(error, (link) => toldBy(link, source));
   const transient = told ?? (TRANSIENT.includes(finding) || !!safely(() => isMarkedTransient(source)));
   return {
     finding,
@@ -65,10 +65,10 @@ function find(error: unknown): [Finding, Link?] | undefined {
 }
 
 /** The cases in which a cause outranks the error that wraps it. */
-function refine(finding: Finding, source: Link): Finding {
+function refine(finding: Finding, source: Link, error: unknown): Finding {
   const hasStatus = (safely(() => ownStatus(source)) ?? 0) >= 300;
   if (finding === 'aborted' || (hasStatus && someCause(source, (link) => transport(link) === 'aborted'))) {
-    return !safely(() => source instanceof ResilienceError) && someCause(source, hasTimedOut)
+    return !safely(() => source instanceof ResilienceError) && someCause(error, hasTimedOut)
       ? 'unavailable'
       : 'aborted';
   }
