@@ -4,7 +4,7 @@ export default {
   rootDir: '../..',
   roots: ['<rootDir>/test/clients'],
   testMatch: ['**/*.spec.ts'],
-  testEnvironment: 'node',
+  testEnvironment: '<rootDir>/test/clients/environment.js',
   testTimeout: 120_000,
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
   extensionsToTreatAsEsm: ['.ts'],

@@ -1,0 +1,63 @@
+// These servers run on real time. A busy machine makes the clients slower, which keeps them further within the limits.
+
+import { describe, expect, it } from '@jest/globals';
+import { createFetch } from 'resistor-kit';
+import { serve, type Answer } from '../support/http-server.js';
+import { CHAT, octokit, openai } from './http-clients.js';
+import { json } from './support.js';
+
+const CALLS = 40;
+
+/** Admits requests as OpenAI does: from a bucket that refills steadily, with the time until it is full. */
+function openaiBucket(size: number, perSecond: number): Answer {
+  let left = size;
+  let last = performance.now();
+  return (response, request) => {
+    const now = performance.now();
+    left = Math.min(size, left + ((now - last) * perSecond) / 1000);
+    last = now;
+    const admitted = left >= 1;
+    if (admitted) left--;
+    const body = admitted ? { choices: [] } : { error: { code: 'rate_limit_exceeded', message: 'Slow down' } };
+    json(admitted ? 200 : 429, body, {
+      'x-ratelimit-limit-requests': size,
+      'x-ratelimit-remaining-requests': Math.floor(left),
+      'x-ratelimit-reset-requests': `${Math.ceil(((size - left) * 1000) / perSecond)}ms`,
+    })(response, request);
+  };
+}
+
+/** Admits requests as GitHub does: so many in a window, whose end it gives in seconds since 1970. */
+function githubWindow(size: number, seconds: number): Answer {
+  let left = 0;
+  let reset = 0;
+  return (response, request) => {
+    if (Date.now() >= reset * 1000) [left, reset] = [size, Math.ceil(Date.now() / 1000) + seconds];
+    const admitted = left > 0;
+    if (admitted) left--;
+    json(admitted ? 200 : 403, admitted ? {} : { message: 'API rate limit exceeded' }, {
+      'x-ratelimit-limit': size,
+      'x-ratelimit-remaining': left,
+      'x-ratelimit-reset': reset,
+    })(response, request);
+  };
+}
+
+describe.each([
+  ['openai', () => openaiBucket(10, 10), (url, fetch) => openai(url, { fetch }).chat.completions.create(CHAT)],
+  ['Octokit', () => githubWindow(15, 1), (url, fetch) => octokit(url, { fetch }).request('GET /repos/a/b')],
+])('%s, with a ceiling far above the limit that the server states,', (_, limit, request) => {
+  /** Makes one call, whose answer shows the limit, and then all the others at once. Nothing is retried. */
+  async function refusals(adapt: boolean) {
+    const { url, requests } = await serve(limit());
+    const fetch = createFetch({ retry: { attempts: 1 }, throttle: { limit: 1000, interval: '1s', adapt } });
+    await request(url, fetch);
+    const outcomes = await Promise.allSettled(Array.from({ length: CALLS - 1 }, () => request(url, fetch)));
+    expect(requests).toHaveLength(CALLS);
+    return outcomes.filter(({ status }) => status === 'rejected').length;
+  }
+
+  it('is never refused with adapt', async () => expect(await refusals(true)).toBe(0));
+
+  it('is refused without it', async () => expect(await refusals(false)).toBeGreaterThan(0));
+});
