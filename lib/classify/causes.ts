@@ -1,4 +1,4 @@
-import { CircuitOpenError, QueueFullError, ThrottledError } from '../errors.js';
+import { ResilienceError } from '../errors.js';
 
 /** One error in a chain of causes. Nothing is known of its fields. */
 export type Link = Record<string, unknown>;
@@ -8,6 +8,8 @@ const MOST_LINKS = 100;
 
 /** How much is read at each end of a long message. */
 const MESSAGE_END = 2000;
+
+const REFUSALS: readonly unknown[] = ['THROTTLED', 'QUEUE_FULL', 'CIRCUIT_OPEN'];
 
 /** Where errors keep what they wrap: one error, or a list of them. */
 const WRAPPED: readonly ((link: Link) => unknown)[] = [
@@ -64,11 +66,14 @@ export function firstCause<Value>(
 }
 
 /** Whether one of our policies turned the call away. The `cause` of such an error is an earlier failure. */
-export function isRefusal(error: unknown): boolean {
-  return !!safely(
-    () =>
-      error instanceof ThrottledError || error instanceof QueueFullError || error instanceof CircuitOpenError,
-  );
+export function isRefusal(link: Link): boolean {
+  return REFUSALS.includes(ourCodeOf(link));
+}
+
+/** The code of one of our own errors. */
+export function ourCodeOf(link: Link | undefined): string | undefined {
+  // The code is asked first, because `instanceof` follows a proxy through 100,000 prototypes.
+  return safely(() => (typeof link?.code === 'string' && link instanceof ResilienceError ? link.code : undefined));
 }
 
 /** Text that was thrown in place of an error. */
@@ -96,7 +101,7 @@ export function asList(value: unknown): unknown[] | undefined {
 export function messageOf({ message, query, cause }: Link): string {
   if (typeof message !== 'string' || (typeof query === 'string' && cause !== undefined)) return '';
   const isLong = message.length > 2 * MESSAGE_END;
-  const text = isLong ? `${message.slice(0, MESSAGE_END)}${message.slice(-MESSAGE_END)}` : message;
+  const text = isLong ? `${message.slice(0, MESSAGE_END)} ${message.slice(-MESSAGE_END)}` : message;
   return text.replace(/https?:\/\/\S+/g, '');
 }
 

@@ -1,7 +1,6 @@
 // What each kind of failure means to the policies. No policy has a rule of its own.
 
-import { NonRetryableError } from '../errors.js';
-import { safely, someCause } from './causes.js';
+import { asLink, ourCodeOf, someCause } from './causes.js';
 import type { FailureKind } from './diagnosis.js';
 import { examine } from './examine.js';
 
@@ -23,7 +22,7 @@ const CONSEQUENCES: Record<FailureKind, { circuit: CircuitVerdict; bisect: boole
 /** How a circuit counts this error, unless `failOn` or `except` says otherwise. */
 export function circuitVerdictOf(error: unknown): CircuitVerdict {
   // A method throws this when it has an answer that it will not take.
-  if (safely(() => error instanceof NonRetryableError)) return 'success';
+  if (ourCodeOf(asLink(error)) === 'NON_RETRYABLE') return 'success';
   const { kind, finding } = examine(error);
   return finding === 'steering' ? 'nothing' : CONSEQUENCES[kind].circuit;
 }
@@ -45,6 +44,6 @@ export function isOutage(error: unknown): boolean {
   return (
     CONSEQUENCES[kind].outage &&
     (transient || kind === 'refused') &&
-    !someCause(error, (link) => link instanceof NonRetryableError)
+    !someCause(error, (link) => ourCodeOf(link) === 'NON_RETRYABLE')
   );
 }

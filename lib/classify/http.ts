@@ -69,7 +69,7 @@ function readerOf(container: Link): HeaderReader {
   let keys: string[] | undefined;
   const listed = (): string[] => (keys ??= keysOf(container));
   return {
-    names: () => listed().map((key) => key.toLowerCase()),
+    names: () => listed().flatMap((key) => (key.length <= LONGEST_VALUE ? key.toLowerCase() : [])),
     get(name) {
       const found: unknown =
         typeof get === 'function'
@@ -90,7 +90,7 @@ function keysOf(container: Link): string[] {
     return 'length' in fields ? [] : Object.keys(fields).slice(0, MOST_HEADERS);
   }
   const keys: string[] = [];
-  for (const [key] of container as Iterable<[unknown]>) if (keys.push(String(key)) === MOST_HEADERS) break;
+  for (const [key] of container as Iterable<[string]>) if (keys.push(key) === MOST_HEADERS) break;
   return keys;
 }
 

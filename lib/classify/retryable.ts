@@ -1,5 +1,4 @@
-import { ResilienceError, TimeoutError } from '../errors.js';
-import { asLink, safely, someCause } from './causes.js';
+import { asLink, ourCodeOf, someCause } from './causes.js';
 import { isAwsRetryable } from './families/apis.js';
 import { bug, hasCertificateCode, typeError } from './families/node.js';
 import { applyRules } from './rules.js';
@@ -17,7 +16,8 @@ export function isRetryableByDefault(error: unknown): boolean {
   const link = asLink(error);
   if (!link) return true;
   const { finding, transient, isFinal } = weigh(error);
-  if (safely(() => error instanceof ResilienceError)) return error instanceof TimeoutError && transient;
+  const ourCode = ourCodeOf(link);
+  if (ourCode) return ourCode === 'TIMEOUT' && transient;
   if (transient) return true;
   if (isFinal || finding === 'aborted' || finding === 'steering') return false;
   return (

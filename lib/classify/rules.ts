@@ -1,7 +1,6 @@
 // The order in which the rules are asked.
 
-import { ResilienceError } from '../errors.js';
-import { isRefusal, safely, type Link } from './causes.js';
+import { isRefusal, ourCodeOf, safely, type Link } from './causes.js';
 import { codeOverStatus, findingOfStatus, hasMadeUpStatus } from './families/apis.js';
 import { grpc } from './families/grpc.js';
 import { bug, timeout, transport, typeError } from './families/node.js';
@@ -13,10 +12,7 @@ import { askRules, statusOfLink } from './user-rules.js';
 const OUR_CODES: Table = { unavailable: ['TIMEOUT'], aborted: ['CANCELLED', 'CLOSED'], bug: ['OPTIONS'] };
 
 const user: Rule = (link) => askRules(link)?.kind;
-const ours: Rule = (link) => {
-  if (isRefusal(link)) return 'refused';
-  return link instanceof ResilienceError ? lookUp(OUR_CODES, link.code) : undefined;
-};
+const ours: Rule = (link) => (isRefusal(link) ? 'refused' : lookUp(OUR_CODES, ourCodeOf(link)));
 const anyStatus: Rule = (link) => findingOfStatus(statusOfLink(link), link);
 const status: Rule = (link) => (hasMadeUpStatus(link) ? undefined : anyStatus(link));
 const namedStatus: Rule = (link) =>

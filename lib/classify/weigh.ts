@@ -1,7 +1,6 @@
 // Weighs what the rules find in an error and its causes.
 
-import { ResilienceError, ThrottledError } from '../errors.js';
-import { asLink, firstCause, linksOf, safely, someCause, type Link } from './causes.js';
+import { asLink, firstCause, linksOf, ourCodeOf, safely, someCause, type Link } from './causes.js';
 import type { FailureKind } from './diagnosis.js';
 import { bullmq } from './families/bullmq.js';
 import { hasCertificateCode, hasCertificateWords, hasTimedOut, transport } from './families/node.js';
@@ -68,7 +67,7 @@ function find(error: unknown): [Finding, Link?] | undefined {
 function refine(finding: Finding, source: Link, error: unknown): Finding {
   const hasStatus = (safely(() => ownStatus(source)) ?? 0) >= 300;
   if (finding === 'aborted' || (hasStatus && someCause(source, (link) => transport(link) === 'aborted'))) {
-    return !safely(() => source instanceof ResilienceError) && someCause(error, hasTimedOut)
+    return !ourCodeOf(source) && someCause(error, hasTimedOut)
       ? 'unavailable'
       : 'aborted';
   }
@@ -90,5 +89,5 @@ function toldBy(link: Link, source: Link | undefined): boolean | null | undefine
 
 /** Our own throttle's refusal passes, and so does whatever the AWS SDK marks. */
 function isMarkedTransient(source: Link | undefined): boolean {
-  return source instanceof ThrottledError || !!source?.$retryable;
+  return ourCodeOf(source) === 'THROTTLED' || !!source?.$retryable;
 }

@@ -56,7 +56,7 @@ export const codeOverStatus: Rule = (link) => {
   if (asObject(link.$retryable)?.throttling === true) return 'rate-limited';
   const found = lookUp(CODES_OVER_STATUS, link.name, ...codesOf(link));
   if (found || !link.$retryable) return found;
-  return /Conflict/.test(link.name as string) ? 'conflict' : undefined;
+  return lookUp({ conflict: [/Conflict/] }, link.name);
 };
 
 /** Whether the AWS SDK would try again, which it does for some failures with status 400. */

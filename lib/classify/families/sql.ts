@@ -9,7 +9,7 @@ const SQLSTATES: Table = {
   conflict: ['40001', '40P01', '55006', '55P03'],
   denied: [/^28\w{3}$/, '42501'],
   // Unsupported feature, cardinality, data, constraint, syntax, check option, program limit, RAISE.
-  invalid: [/^(?:0A|2[1-3]|42|44|54|P0)[0-9P][01]\w$/, '25P02', '08P01'],
+  invalid: [/^(?:0A|2[1-3]|42|44|54|P0)\w{3}$/, '25P02', '08P01'],
   // Connection, resources, shutdown, I/O, read-only, and the timeouts of a transaction.
   unavailable: [/^08[0S]0\d$/, /^53[0-3]00$/, /^57P0[1235]$/, '58030', '25006', /^25P0[34]$/],
   unusable: ['3D000'], // no such database
@@ -58,6 +58,11 @@ const DRIVER_CODES: Table = {
   invalid: [/^P20(?!10|28|36|39)[0-3]\d$/],
 };
 
+/** Prisma gives MySQL's numbers as text. */
+function asNumber(code: unknown): number {
+  return typeof code === 'number' || (typeof code === 'string' && code.length < 9) ? Number(code) : NaN;
+}
+
 /** A code of a SQL database, its driver or Prisma. */
 export const sql: Rule = (link) => {
   const { code, errno, errcode, originalCode } = link;
@@ -70,12 +75,12 @@ export const sql: Rule = (link) => {
   const rawQueryCode = code === 'P2010' && asObject(link.meta)?.code;
   const found =
     lookUp(DRIVER_CODES, code, link.errorCode, link.kind) ??
-    lookUp(MYSQL_NUMBERS, errno, Number(rawQueryCode || originalCode)) ??
+    lookUp(MYSQL_NUMBERS, errno, asNumber(rawQueryCode || originalCode)) ??
     lookUp(SQLSTATES, link.sqlState, code, originalCode, rawQueryCode) ??
     lookUp(SQL_SERVER_NUMBERS, code === 'EREQUEST' && link.number) ??
     lookUp(
       SQLITE_CODES,
-      code === 'ERR_SQLITE_ERROR' ? Number(errcode) & 0xff : typeof code === 'string' && code,
+      code === 'ERR_SQLITE_ERROR' ? asNumber(errcode) & 0xff : typeof code === 'string' && code,
     );
   // PostgreSQL ends the session after a FATAL error. PgBouncer sends all of its own as 08P01.
   return link.severity === 'FATAL' && (found === 'unavailable' || code === '08P01') ? 'network' : found;
