@@ -73,7 +73,9 @@ export function isRefusal(link: Link): boolean {
 /** The code of one of our own errors. */
 export function ourCodeOf(link: Link | undefined): string | undefined {
   // The code is asked first, because `instanceof` follows a proxy through 100,000 prototypes.
-  return safely(() => (typeof link?.code === 'string' && link instanceof ResilienceError ? link.code : undefined));
+  return safely(() =>
+    typeof link?.code === 'string' && link instanceof ResilienceError ? link.code : undefined,
+  );
 }
 
 /** Text that was thrown in place of an error. */

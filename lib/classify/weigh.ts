@@ -67,9 +67,7 @@ function find(error: unknown): [Finding, Link?] | undefined {
 function refine(finding: Finding, source: Link, error: unknown): Finding {
   const hasStatus = (safely(() => ownStatus(source)) ?? 0) >= 300;
   if (finding === 'aborted' || (hasStatus && someCause(source, (link) => transport(link) === 'aborted'))) {
-    return !ourCodeOf(source) && someCause(error, hasTimedOut)
-      ? 'unavailable'
-      : 'aborted';
+    return !ourCodeOf(source) && someCause(error, hasTimedOut) ? 'unavailable' : 'aborted';
   }
   const isUnavailable = finding === 'network' || finding === 'unavailable';
   const isRefusedCertificate = (link: Link): boolean =>

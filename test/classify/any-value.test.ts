@@ -12,7 +12,9 @@ const FIELDS = (
   'getMap getStatus status statusCode code errno name message type reason details errorLabels constructor config ' +
   'signal $retryable retryAfterMs retry-after ratelimit x-ratelimit-reset-tokens x-should-retry'
 ).split(' ');
-const HUGE = ['a', ' ', '9', 'http://', 'exceeded ', '"a";', 'Error: '].map((text) => text.repeat(1e7 / text.length));
+const HUGE = ['a', ' ', '9', 'http://', 'exceeded ', '"a";', 'Error: '].map((text) =>
+  text.repeat(1e7 / text.length),
+);
 
 const fail = () => {
   throw new Error('Not readable');
@@ -43,20 +45,21 @@ const AWKWARD = [
 ];
 
 /** Up to six errors whose fields hold one another, getters that throw, or anything else. */
-const graphs = fc
-  .array(
-    fc.dictionary(
-      fc.constantFrom(...FIELDS),
-      fc.oneof(
-        fc.record({ node: fc.nat(5), inList: fc.boolean() }),
-        fc.record({ awkward: fc.nat(AWKWARD.length - 1) }),
-        fc.record({ value: fc.constantFrom(403, 429, 503, -1, NaN, 'AbortError', 'ECONNRESET', '40001', '7') }),
-        fc.record({ value: fc.anything({ withBigInt: true, withMap: true, withNullPrototype: true, maxDepth: 1 }) }),
-        fc.constant({ throws: true }),
-      ),
+const graphs = fc.array(
+  fc.dictionary(
+    fc.constantFrom(...FIELDS),
+    fc.oneof(
+      fc.record({ node: fc.nat(5), inList: fc.boolean() }),
+      fc.record({ awkward: fc.nat(AWKWARD.length - 1) }),
+      fc.record({ value: fc.constantFrom(403, 429, 503, -1, NaN, 'AbortError', 'ECONNRESET', '40001', '7') }),
+      fc.record({
+        value: fc.anything({ withBigInt: true, withMap: true, withNullPrototype: true, maxDepth: 1 }),
+      }),
+      fc.constant({ throws: true }),
     ),
-    { minLength: 1, maxLength: 6 },
-  );
+  ),
+  { minLength: 1, maxLength: 6 },
+);
 
 function build(graph) {
   const nodes = graph.map(() => new Error());
@@ -66,7 +69,11 @@ function build(graph) {
   };
   graph.forEach((fields, index) => {
     for (const [name, field] of Object.entries<any>(fields)) {
-      Object.defineProperty(nodes[index], name, field.throws ? { get: fail } : { value: valueOf(field), enumerable: true });
+      Object.defineProperty(
+        nodes[index],
+        name,
+        field.throws ? { get: fail } : { value: valueOf(field), enumerable: true },
+      );
     }
   });
   return nodes[0];
@@ -78,7 +85,12 @@ function expectWellFormed(value) {
   expect(transient).toBe(kit.isTransientError(value));
   expect(status === undefined || (status >= 200 && status <= 599)).toBe(true);
   expect(retryAfterMs === undefined || retryAfterMs >= 0).toBe(true);
-  for (const holds of [kit.isNetworkError, kit.isServerError, kit.isRateLimitError, kit.isConnectionErrorMessage]) {
+  for (const holds of [
+    kit.isNetworkError,
+    kit.isServerError,
+    kit.isRateLimitError,
+    kit.isConnectionErrorMessage,
+  ]) {
     expect(typeof holds(value)).toBe('boolean');
   }
   for (const { limit, remaining, resetMs } of kit.rateLimitsOf(value)) {
@@ -88,7 +100,10 @@ function expectWellFormed(value) {
 
 describe('diagnose', () => {
   it('gives a well-formed answer for any graph of errors', () => {
-    fc.assert(fc.property(graphs, (graph) => expectWellFormed(build(graph))), { seed: SEED, numRuns: 500 });
+    fc.assert(
+      fc.property(graphs, (graph) => expectWellFormed(build(graph))),
+      { seed: SEED, numRuns: 500 },
+    );
   });
 
   it('gives a well-formed answer for any other value', () => {

@@ -10,7 +10,13 @@ import { errorWith } from './kinds.js';
 async function bundle(names: string) {
   const resolveDir = fileURLToPath(new URL('../../lib', import.meta.url));
   const stdin = { contents: `export { ${names} } from './index.ts'`, resolveDir };
-  const { outputFiles } = await build({ stdin, bundle: true, write: false, globalName: 'kit', target: 'es2022' });
+  const { outputFiles } = await build({
+    stdin,
+    bundle: true,
+    write: false,
+    globalName: 'kit',
+    target: 'es2022',
+  });
   const code = outputFiles[0]!.text;
   return { code, kit: runInThisContext(`(() => { ${code}; return kit; })()`) };
 }
@@ -42,6 +48,7 @@ it.each([
   { message: 'HTTP 404' },
   { message: 'socket hang up' },
 ])('a bundle with only the retry treats %j as the whole library does', async (fields) => {
-  const attemptsOf = async (run) => (await run(() => Promise.reject(errorWith(fields)), { delay: 0 })).attempts;
+  const attemptsOf = async (run) =>
+    (await run(() => Promise.reject(errorWith(fields)), { delay: 0 })).attempts;
   expect(await attemptsOf(retryOnly.kit.tryRetry)).toBe(await attemptsOf(tryRetry));
 });

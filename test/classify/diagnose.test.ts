@@ -12,7 +12,11 @@ const abort = (cause?) => errorWith({ name: 'AbortError', cause });
 const duplicate = (message?) => errorWith({ code: '23505' }, message);
 
 async function isRetried(failure, options = {}) {
-  const { attempts } = await kit.tryRetry(() => Promise.reject(failure), { attempts: 2, delay: 0, ...options });
+  const { attempts } = await kit.tryRetry(() => Promise.reject(failure), {
+    attempts: 2,
+    delay: 0,
+    ...options,
+  });
   return attempts === 2;
 }
 
@@ -28,7 +32,12 @@ async function circuitVerdict(error) {
 describe('diagnose', () => {
   it('gives the kind, the status and the wait of a response', () => {
     const response = new Response(null, { status: 429, headers: { 'retry-after': '2' } });
-    expect(diagnose(response)).toEqual({ kind: 'rate-limited', transient: true, status: 429, retryAfterMs: 2000 });
+    expect(diagnose(response)).toEqual({
+      kind: 'rate-limited',
+      transient: true,
+      status: 429,
+      retryAfterMs: 2000,
+    });
   });
 
   it.each([
@@ -40,15 +49,35 @@ describe('diagnose', () => {
     ['a wait narrows a 403', http(403, { 'retry-after': '1' }), 'rate-limited'],
     ['a wait narrows a 413', http(413, { 'retry-after': '1' }), 'rate-limited'],
     ['a wait leaves a 503 as it is', http(503, { 'retry-after': '1' }), 'unavailable'],
-    ['the outermost error outranks its cause', new BadGatewayException('No', { cause: http(429) }), 'unavailable'],
+    [
+      'the outermost error outranks its cause',
+      new BadGatewayException('No', { cause: http(429) }),
+      'unavailable',
+    ],
     ['a wrapper that says nothing leaves it to its cause', wrapped(wrapped(http(401))), 'denied'],
-    ['a connection wrapper leaves it to its cause', errorWith({ name: 'SequelizeConnectionError', original: { code: '28P01' } }), 'denied'],
-    ['a transient member of a list outranks the others', new AggregateError([duplicate(), http(503)]), 'unavailable'],
+    [
+      'a connection wrapper leaves it to its cause',
+      errorWith({ name: 'SequelizeConnectionError', original: { code: '28P01' } }),
+      'denied',
+    ],
+    [
+      'a transient member of a list outranks the others',
+      new AggregateError([duplicate(), http(503)]),
+      'unavailable',
+    ],
     ['an abort outranks its status', errorWith({ name: 'AbortError', status: 500 }), 'aborted'],
     ["an abort outranks its wrapper's status", errorWith({ status: 500, cause: abort() }), 'aborted'],
     ['an abort for a timeout is an outage', abort(new DOMException('Late', 'TimeoutError')), 'unavailable'],
-    ['a timeout that aborts is an outage', errorWith({ name: 'TimeoutError', cause: abort() }), 'unavailable'],
-    ["a wrapper's signal tells why its cause aborted", errorWith({ cause: abort(), config: { signal: { reason: { name: 'TimeoutError' } } } }), 'unavailable'],
+    [
+      'a timeout that aborts is an outage',
+      errorWith({ name: 'TimeoutError', cause: abort() }),
+      'unavailable',
+    ],
+    [
+      "a wrapper's signal tells why its cause aborted",
+      errorWith({ cause: abort(), config: { signal: { reason: { name: 'TimeoutError' } } } }),
+      'unavailable',
+    ],
     ['a RangeError is a bug whatever caused it', new RangeError('No', { cause: http(503) }), 'bug'],
     ['a TypeError leaves it to its cause', new TypeError('No', { cause: http(503) }), 'unavailable'],
     ['the words of a TypeError say nothing', new TypeError("Cannot read 'rate-limit'"), 'bug'],
@@ -67,8 +96,16 @@ describe('diagnose', () => {
   it.each([
     [http(500, { 'x-should-retry': 'false' }), 'unavailable', false],
     [wrapped(http(409, { 'x-should-retry': 'true' })), 'invalid', true],
-    [errorWith({ code: 14, details: '', metadata: new Map([['grpc-retry-pushback-ms', ['-1']]]) }), 'unavailable', false],
-    [Object.assign(http(200, { 'x-should-retry': 'false' }), { cause: { code: 'ECONNRESET' } }), 'unavailable', true],
+    [
+      errorWith({ code: 14, details: '', metadata: new Map([['grpc-retry-pushback-ms', ['-1']]]) }),
+      'unavailable',
+      false,
+    ],
+    [
+      Object.assign(http(200, { 'x-should-retry': 'false' }), { cause: { code: 'ECONNRESET' } }),
+      'unavailable',
+      true,
+    ],
     [errorWith({ status: 404, cause: http(500, { 'x-should-retry': 'true' }) }), 'invalid', false],
   ])("lets the server's word on retrying set only `transient` (%#)", async (error, kind, transient) => {
     expect(diagnose(error)).toMatchObject({ kind, transient });
@@ -114,18 +151,27 @@ describe('our own errors', () => {
     [new kit.NonRetryableError('No', { cause: http(401) }), 'denied', false],
   ])('%p is %s', (error, kind, transient) => expect(diagnose(error)).toMatchObject({ kind, transient }));
 
-  it.each([kit.ThrottledError, kit.QueueFullError, kit.CircuitOpenError])('%p hides its cause', async (Refusal) => {
-    class Earlier extends Error {}
-    const fields = { status: 503, code: 'ECONNRESET', headers: { 'retry-after': '9', 'ratelimit-limit': '9' } };
-    const error = wrapped(new Refusal('No', { cause: Object.assign(new Earlier('socket hang up'), fields) }));
+  it.each([kit.ThrottledError, kit.QueueFullError, kit.CircuitOpenError])(
+    '%p hides its cause',
+    async (Refusal) => {
+      class Earlier extends Error {}
+      const fields = {
+        status: 503,
+        code: 'ECONNRESET',
+        headers: { 'retry-after': '9', 'ratelimit-limit': '9' },
+      };
+      const error = wrapped(
+        new Refusal('No', { cause: Object.assign(new Earlier('socket hang up'), fields) }),
+      );
 
-    expect(diagnose(error)).toMatchObject({ kind: 'refused', status: undefined, retryAfterMs: undefined });
-    const classifiers = [kit.isNetworkError, kit.isServerError, kit.isConnectionErrorMessage];
-    expect(classifiers.filter((holds) => holds(error))).toEqual([]);
-    expect(kit.rateLimitsOf(error)).toEqual([]);
-    expect(await isRetried(error, { retryOn: [Earlier, 'ECONNRESET', 503] })).toBe(false);
-    expect(await isRetried(error, { retryOn: Refusal })).toBe(true);
-  });
+      expect(diagnose(error)).toMatchObject({ kind: 'refused', status: undefined, retryAfterMs: undefined });
+      const classifiers = [kit.isNetworkError, kit.isServerError, kit.isConnectionErrorMessage];
+      expect(classifiers.filter((holds) => holds(error))).toEqual([]);
+      expect(kit.rateLimitsOf(error)).toEqual([]);
+      expect(await isRetried(error, { retryOn: [Earlier, 'ECONNRESET', 503] })).toBe(false);
+      expect(await isRetried(error, { retryOn: Refusal })).toBe(true);
+    },
+  );
 });
 
 describe('diagnose.add', () => {
@@ -156,13 +202,22 @@ describe('diagnose.add', () => {
     [{ retryAfterMs: 5 }, { kind: 'denied', transient: false, status: 401, retryAfterMs: 5 }],
     [{ transient: true }, { kind: 'denied', transient: true, status: 401 }],
     [{ status: 429 }, { kind: 'rate-limited', transient: true, status: 429 }],
-    [{ kind: 'unavailable', transient: false }, { kind: 'unavailable', transient: false, status: 401 }],
-    [{ kind: 'late', status: 5, retryAfterMs: NaN }, { kind: 'denied', transient: false, status: 401 }],
+    [
+      { kind: 'unavailable', transient: false },
+      { kind: 'unavailable', transient: false, status: 401 },
+    ],
+    [
+      { kind: 'late', status: 5, retryAfterMs: NaN },
+      { kind: 'denied', transient: false, status: 401 },
+    ],
   ])('fills in what %j leaves out', (answer, diagnosis) => {
     teach(answer);
     const error = Object.assign(new Declined(), { status: 401 });
     expect(diagnose(error)).toEqual(diagnosis);
-    expect([kit.statusOf(error), kit.isTransientError(error)]).toEqual([diagnosis.status, diagnosis.transient]);
+    expect([kit.statusOf(error), kit.isTransientError(error)]).toEqual([
+      diagnosis.status,
+      diagnosis.transient,
+    ]);
   });
 
   it('is given thrown text as it is', () => {

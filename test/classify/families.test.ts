@@ -17,8 +17,14 @@ const MEANINGS = {
   unknown: { kind: 'unknown', transient: false, network: false },
 };
 
-function family(title: string, make: (code) => unknown, codes: Partial<Record<keyof typeof MEANINGS, unknown[]>>) {
-  const cases = Object.entries(codes).flatMap(([meaning, list]) => list.map((code) => [code, meaning] as const));
+function family(
+  title: string,
+  make: (code) => unknown,
+  codes: Partial<Record<keyof typeof MEANINGS, unknown[]>>,
+) {
+  const cases = Object.entries(codes).flatMap(([meaning, list]) =>
+    list.map((code) => [code, meaning] as const),
+  );
   describe(title, () => {
     it.each(cases)('%j is %s', (code, meaning) => {
       const error = make(code);
@@ -39,14 +45,37 @@ family('the HTTP status', (status) => errorWith({ status }), {
 });
 
 family('the code of Node or undici', withCode, {
-  network: ['EHOSTDOWN', 'ERR_HTTP2_STREAM_ERROR', 'ERR_HTTP2_GOAWAY_SESSION', 'ERR_STREAM_PREMATURE_CLOSE', 'UND_ERR_INFO', 'UND_ERR_SOCKET'],
+  network: [
+    'EHOSTDOWN',
+    'ERR_HTTP2_STREAM_ERROR',
+    'ERR_HTTP2_GOAWAY_SESSION',
+    'ERR_STREAM_PREMATURE_CLOSE',
+    'UND_ERR_INFO',
+    'UND_ERR_SOCKET',
+  ],
   aborted: ['ABORT_ERR', 'UND_ERR_ABORTED'],
-  unusable: ['SELF_SIGNED_CERT_IN_CHAIN', 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY', 'CERT_REVOKED', 'HPE_INVALID_CONSTANT'],
+  unusable: [
+    'SELF_SIGNED_CERT_IN_CHAIN',
+    'UNABLE_TO_GET_ISSUER_CERT_LOCALLY',
+    'CERT_REVOKED',
+    'HPE_INVALID_CONSTANT',
+  ],
   unknown: ['ENOENT', 'EPERM'],
 });
 
 family('the AWS error with status 400', (name) => errorWith({ name, $metadata: { httpStatusCode: 400 } }), {
-  'rate-limited': ['Throttling', 'ThrottledException', 'RequestThrottled', 'RequestThrottledException', 'EC2ThrottledException', 'RequestLimitExceeded', 'BandwidthLimitExceeded', 'LimitExceededException', 'TooManyRequestsException', 'PriorRequestNotComplete'],
+  'rate-limited': [
+    'Throttling',
+    'ThrottledException',
+    'RequestThrottled',
+    'RequestThrottledException',
+    'EC2ThrottledException',
+    'RequestLimitExceeded',
+    'BandwidthLimitExceeded',
+    'LimitExceededException',
+    'TooManyRequestsException',
+    'PriorRequestNotComplete',
+  ],
   conflict: ['ReplicatedWriteConflictException', 'ConditionalRequestConflict'],
   unavailable: ['RequestTimeoutException', 'IDPCommunicationError'],
   denied: ['AccessDeniedException', 'ExpiredToken'],
@@ -58,12 +87,16 @@ family("the reason for Google's 403", (reason) => errorWith({ status: 403, error
   denied: ['insufficientPermissions', 'dailyLimitExceeded'],
 });
 
-family('the GraphQL error', (code) => errorWith({ request: {}, response: { status: 200, errors: [{ extensions: { code } }] } }), {
-  'rate-limited': ['THROTTLED', 'RATE_LIMITED'],
-  unavailable: ['INTERNAL_SERVER_ERROR'],
-  denied: ['UNAUTHENTICATED', 'FORBIDDEN'],
-  invalid: ['BAD_USER_INPUT', 'GRAPHQL_VALIDATION_FAILED'],
-});
+family(
+  'the GraphQL error',
+  (code) => errorWith({ request: {}, response: { status: 200, errors: [{ extensions: { code } }] } }),
+  {
+    'rate-limited': ['THROTTLED', 'RATE_LIMITED'],
+    unavailable: ['INTERNAL_SERVER_ERROR'],
+    denied: ['UNAUTHENTICATED', 'FORBIDDEN'],
+    invalid: ['BAD_USER_INPUT', 'GRAPHQL_VALIDATION_FAILED'],
+  },
+);
 
 family('the gRPC status', (code) => errorWith({ code, details: 'No' }), {
   aborted: [1],
@@ -77,15 +110,45 @@ family('the gRPC status', (code) => errorWith({ code, details: 'No' }), {
 });
 
 family('the gRPC status and message', ([code, details]) => errorWith({ code, details }, details), {
-  invalid: [[8, 'Received message larger than max (5000000 vs 4194304)'], [3, 'The rate limit must be positive']],
-  network: [[13, 'Received RST_STREAM with code 2'], [14, 'Connection dropped'], [14, 'read ECONNRESET']],
+  invalid: [
+    [8, 'Received message larger than max (5000000 vs 4194304)'],
+    [3, 'The rate limit must be positive'],
+  ],
+  network: [
+    [13, 'Received RST_STREAM with code 2'],
+    [14, 'Connection dropped'],
+    [14, 'read ECONNRESET'],
+  ],
   unusable: [[14, 'No connection established. Last error: self-signed certificate']],
 });
 
 family('the SQLSTATE', withCode, {
   conflict: ['40001', '40P01', '55006', '55P03'],
   denied: ['28000', '28P01', '42501'],
-  invalid: ['0A000', '21000', '22001', '2201B', '22021', '2202E', '22032', '22P02', '23502', '23514', '23P01', '42601', '42703', '42883', '42939', '42P01', '42P22', '44000', '54000', '54023', 'P0001', '08P01'],
+  invalid: [
+    '0A000',
+    '21000',
+    '22001',
+    '2201B',
+    '22021',
+    '2202E',
+    '22032',
+    '22P02',
+    '23502',
+    '23514',
+    '23P01',
+    '42601',
+    '42703',
+    '42883',
+    '42939',
+    '42P01',
+    '42P22',
+    '44000',
+    '54000',
+    '54023',
+    'P0001',
+    '08P01',
+  ],
   unavailable: ['08006', '25006', '25P03', '53100', '53200', '53300', '57P01', '57P03', '58030'],
   unusable: ['3D000'],
   unknown: ['XX000', '57014'],
@@ -97,12 +160,32 @@ family('the FATAL error of PostgreSQL', (code) => errorWith({ code, severity: 'F
 });
 
 family('the MySQL error', ([errno, sqlState, message]) => errorWith({ errno, sqlState }, message), {
-  conflict: [[1205, 'HY000'], [1213, '40001'], [3572, 'HY000']],
+  conflict: [
+    [1205, 'HY000'],
+    [1213, '40001'],
+    [3572, 'HY000'],
+  ],
   network: [[2006], [2013], [4031, 'HY000']],
-  unavailable: [[1040, '08004'], [1203, '42000'], [3024, 'HY000'], [1290, 'HY000', 'running with the --read-only option'], [1792, '25006']],
+  unavailable: [
+    [1040, '08004'],
+    [1203, '42000'],
+    [3024, 'HY000'],
+    [1290, 'HY000', 'running with the --read-only option'],
+    [1792, '25006'],
+  ],
   'rate-limited': [[1226, '42000']],
-  denied: [[1044, '42000'], [1045, '28000'], [1142, '42000']],
-  invalid: [[1048, '23000'], [1146, '42S02'], [1153, '08S01'], [1364, 'HY000'], [1406, '22001']],
+  denied: [
+    [1044, '42000'],
+    [1045, '28000'],
+    [1142, '42000'],
+  ],
+  invalid: [
+    [1048, '23000'],
+    [1146, '42S02'],
+    [1153, '08S01'],
+    [1364, 'HY000'],
+    [1406, '22001'],
+  ],
   unknown: [[1290, 'HY000', 'running with the --secure-file-priv option']],
 });
 
@@ -113,16 +196,27 @@ family('the SQL Server error', (number) => errorWith({ code: 'EREQUEST', number 
   invalid: [547, 2627],
 });
 
-family('the SQLite error', (code) => errorWith(typeof code === 'string' ? { code } : { code: 'ERR_SQLITE_ERROR', errcode: code }), {
-  conflict: [5, 517, 'SQLITE_BUSY', 'SQLITE_LOCKED_SHAREDCACHE'],
-  invalid: [1555, 'SQLITE_CONSTRAINT_UNIQUE'],
-  unknown: [11, 'SQLITE_CORRUPT'],
-});
+family(
+  'the SQLite error',
+  (code) => errorWith(typeof code === 'string' ? { code } : { code: 'ERR_SQLITE_ERROR', errcode: code }),
+  {
+    conflict: [5, 517, 'SQLITE_BUSY', 'SQLITE_LOCKED_SHAREDCACHE'],
+    invalid: [1555, 'SQLITE_CONSTRAINT_UNIQUE'],
+    unknown: [11, 'SQLITE_CORRUPT'],
+  },
+);
 
 family('the Prisma error', (fields) => errorWith(typeof fields === 'string' ? { code: fields } : fields), {
   denied: ['P1000', 'P1010'],
-  unavailable: ['P1008', 'P2037', { code: 'P2028', message: 'Unable to start a transaction in the given time.' }],
-  conflict: [{ code: 'P2010', meta: { code: '40P01' } }, { code: 'P2010', meta: { code: '1213' } }],
+  unavailable: [
+    'P1008',
+    'P2037',
+    { code: 'P2028', message: 'Unable to start a transaction in the given time.' },
+  ],
+  conflict: [
+    { code: 'P2010', meta: { code: '40P01' } },
+    { code: 'P2010', meta: { code: '1213' } },
+  ],
   invalid: ['P2000', 'P2003', 'P2025'],
   unknown: ['P2010', 'P2028'],
 });
@@ -135,13 +229,23 @@ family('the MongoDB code', (code) => errorWith({ name: 'MongoServerError', code 
   invalid: [121, 11000],
 });
 
-family('the Kafka error', ([type, retriable]) => errorWith({ name: 'KafkaJSProtocolError', type, retriable }), {
-  unavailable: [['NOT_ENOUGH_REPLICAS', true]],
-  'rate-limited': [['THROTTLING_QUOTA_EXCEEDED', true]],
-  conflict: [['REBALANCE_IN_PROGRESS', false]],
-  denied: [['GROUP_AUTHORIZATION_FAILED', false], ['SASL_AUTHENTICATION_FAILED', false]],
-  invalid: [['MESSAGE_TOO_LARGE', false], ['INVALID_RECORD', false]],
-});
+family(
+  'the Kafka error',
+  ([type, retriable]) => errorWith({ name: 'KafkaJSProtocolError', type, retriable }),
+  {
+    unavailable: [['NOT_ENOUGH_REPLICAS', true]],
+    'rate-limited': [['THROTTLING_QUOTA_EXCEEDED', true]],
+    conflict: [['REBALANCE_IN_PROGRESS', false]],
+    denied: [
+      ['GROUP_AUTHORIZATION_FAILED', false],
+      ['SASL_AUTHENTICATION_FAILED', false],
+    ],
+    invalid: [
+      ['MESSAGE_TOO_LARGE', false],
+      ['INVALID_RECORD', false],
+    ],
+  },
+);
 
 family('the message', (message) => new Error(message), {
   network: [
@@ -150,20 +254,40 @@ family('the message', (message) => new Error(message), {
     'AWS SDK error wrapper for Error: connect ECONNREFUSED 127.0.0.1:1',
     "Can't add new command when connection is in closed state",
   ],
-  unavailable: ['MASTERDOWN Link with MASTER is down', 'BUSY Redis is busy running a script.', 'ERR max number of clients reached', 'Query read timeout', 'Operation `users.find()` buffering timed out after 10000ms'],
+  unavailable: [
+    'MASTERDOWN Link with MASTER is down',
+    'BUSY Redis is busy running a script.',
+    'ERR max number of clients reached',
+    'Query read timeout',
+    'Operation `users.find()` buffering timed out after 10000ms',
+  ],
   'rate-limited': ['ERR rate limit exceeded'],
   conflict: ['Channel closed by server: 405 (RESOURCE-LOCKED) with message "in use"'],
   denied: ['NOAUTH Authentication required.', 'Handshake terminated by server: 403 (ACCESS-REFUSED)'],
-  invalid: ['BUSYGROUP Consumer Group name already exists', 'Operation failed: QueueDeclare; 406 (PRECONDITION-FAILED) with message "rate limit"'],
+  invalid: [
+    'BUSYGROUP Consumer Group name already exists',
+    'Operation failed: QueueDeclare; 406 (PRECONDITION-FAILED) with message "rate limit"',
+  ],
   unknown: ['The offer timed out'],
 });
 
 family('the class', (name) => new { [name]: class extends Error {} }[name]!(), {
   network: ['StripeConnectionError', 'KafkaJSConnectionClosedError', 'MaxRetriesPerRequestError'],
   unavailable: ['APIConnectionTimeoutError', 'KnexTimeoutError'],
-  conflict: ['DeadlockException', 'LockWaitTimeoutException', 'OptimisticLockVersionMismatchError', 'WatchError'],
+  conflict: [
+    'DeadlockException',
+    'LockWaitTimeoutException',
+    'OptimisticLockVersionMismatchError',
+    'WatchError',
+  ],
   aborted: ['APIUserAbortError', 'RequestAbortedError'],
-  invalid: ['ZodError', 'ValiError', 'ValidationError', 'UniqueConstraintViolationException', 'EntityNotFoundError'],
+  invalid: [
+    'ZodError',
+    'ValiError',
+    'ValidationError',
+    'UniqueConstraintViolationException',
+    'EntityNotFoundError',
+  ],
 });
 
 family('the flag', (fields) => errorWith(fields), {

@@ -18,16 +18,61 @@ describe('rateLimitsOf', () => {
   const half = { limit: 100, remaining: 50, resetMs: 30_000 };
 
   it.each([
-    ["the IETF's late drafts", { 'RateLimit-Policy': '"burst";q=100;w=60, "daily";q=1000;w=86400', RateLimit: '"burst";r=50;t=30' }, [window(half, 'burst'), window({ limit: 1000 }, 'daily')]],
-    ['draft 7', { RateLimit: 'limit=100, remaining=50, reset=30', 'RateLimit-Policy': '100;w=60' }, [window(half)]],
-    ['draft 6', { 'RateLimit-Limit': '100, 100;w=60', 'RateLimit-Remaining': '50', 'RateLimit-Reset': '30' }, [window(half)]],
-    ['GitHub', { 'x-ratelimit-limit': '100', 'x-ratelimit-remaining': '50', 'x-ratelimit-reset': epochIn(30) }, [window(half)]],
-    ['Discord', { 'x-ratelimit-reset': epochIn(9.5), 'x-ratelimit-reset-after': '1.25' }, [window({ resetMs: 1250 })]],
-    ['a reset in milliseconds since 1970', { 'x-rate-limit-reset': String(NOW + 5) }, [window({ resetMs: 5 })]],
+    [
+      "the IETF's late drafts",
+      { 'RateLimit-Policy': '"burst";q=100;w=60, "daily";q=1000;w=86400', RateLimit: '"burst";r=50;t=30' },
+      [window(half, 'burst'), window({ limit: 1000 }, 'daily')],
+    ],
+    [
+      'draft 7',
+      { RateLimit: 'limit=100, remaining=50, reset=30', 'RateLimit-Policy': '100;w=60' },
+      [window(half)],
+    ],
+    [
+      'draft 6',
+      { 'RateLimit-Limit': '100, 100;w=60', 'RateLimit-Remaining': '50', 'RateLimit-Reset': '30' },
+      [window(half)],
+    ],
+    [
+      'GitHub',
+      { 'x-ratelimit-limit': '100', 'x-ratelimit-remaining': '50', 'x-ratelimit-reset': epochIn(30) },
+      [window(half)],
+    ],
+    [
+      'Discord',
+      { 'x-ratelimit-reset': epochIn(9.5), 'x-ratelimit-reset-after': '1.25' },
+      [window({ resetMs: 1250 })],
+    ],
+    [
+      'a reset in milliseconds since 1970',
+      { 'x-rate-limit-reset': String(NOW + 5) },
+      [window({ resetMs: 5 })],
+    ],
     ['a reset that is past', { 'x-ratelimit-reset': epochIn(-5) }, [window({ resetMs: 0 })]],
-    ['OpenAI', { 'x-ratelimit-limit-requests': '100', 'x-ratelimit-remaining-requests': '50', 'x-ratelimit-reset-requests': '30s', 'x-ratelimit-reset-tokens': '6m0.5s' }, [bucket(half), bucket({ resetMs: 360_500 }, 'tokens')]],
-    ["Azure's -1", { 'x-ratelimit-limit-tokens': '-1', 'x-ratelimit-reset-tokens': '12ms' }, [bucket({ resetMs: 12 }, 'tokens')]],
-    ['Anthropic', { 'anthropic-ratelimit-input-tokens-limit': '100', 'anthropic-ratelimit-input-tokens-remaining': '50', 'anthropic-ratelimit-input-tokens-reset': '2026-11-06T08:50:00Z' }, [bucket(half, 'input-tokens')]],
+    [
+      'OpenAI',
+      {
+        'x-ratelimit-limit-requests': '100',
+        'x-ratelimit-remaining-requests': '50',
+        'x-ratelimit-reset-requests': '30s',
+        'x-ratelimit-reset-tokens': '6m0.5s',
+      },
+      [bucket(half), bucket({ resetMs: 360_500 }, 'tokens')],
+    ],
+    [
+      "Azure's -1",
+      { 'x-ratelimit-limit-tokens': '-1', 'x-ratelimit-reset-tokens': '12ms' },
+      [bucket({ resetMs: 12 }, 'tokens')],
+    ],
+    [
+      'Anthropic',
+      {
+        'anthropic-ratelimit-input-tokens-limit': '100',
+        'anthropic-ratelimit-input-tokens-remaining': '50',
+        'anthropic-ratelimit-input-tokens-reset': '2026-11-06T08:50:00Z',
+      },
+      [bucket(half, 'input-tokens')],
+    ],
     ['Shopify', { 'X-Shopify-Shop-Api-Call-Limit': '32/40' }, [bucket({ limit: 40, remaining: 8 })]],
   ])('reads %s', (_, headers, limits) => {
     expect(rateLimitsOf(new Response(null, { headers }))).toStrictEqual(limits);
@@ -35,7 +80,13 @@ describe('rateLimitsOf', () => {
   });
 
   it.each(['', '-1', 'NaN', '1e3', '0x10', 'soon', '5 parsecs', '9'.repeat(400)])('ignores "%s"', (value) => {
-    const names = ['ratelimit', 'x-ratelimit-limit', 'ratelimit-reset', 'x-ratelimit-reset-tokens', 'x-shopify-shop-api-call-limit'];
+    const names = [
+      'ratelimit',
+      'x-ratelimit-limit',
+      'ratelimit-reset',
+      'x-ratelimit-reset-tokens',
+      'x-shopify-shop-api-call-limit',
+    ];
     expect(rateLimitsOf({ headers: Object.fromEntries(names.map((name) => [name, value])) })).toEqual([]);
   });
 

@@ -18,7 +18,9 @@ function openaiBucket(size: number, perSecond: number): Answer {
     last = now;
     const admitted = left >= 1;
     if (admitted) left--;
-    const body = admitted ? { choices: [] } : { error: { code: 'rate_limit_exceeded', message: 'Slow down' } };
+    const body = admitted
+      ? { choices: [] }
+      : { error: { code: 'rate_limit_exceeded', message: 'Slow down' } };
     json(admitted ? 200 : 429, body, {
       'x-ratelimit-limit-requests': size,
       'x-ratelimit-remaining-requests': Math.floor(left),
@@ -44,7 +46,11 @@ function githubWindow(size: number, seconds: number): Answer {
 }
 
 describe.each([
-  ['openai', () => openaiBucket(10, 10), (url, fetch) => openai(url, { fetch }).chat.completions.create(CHAT)],
+  [
+    'openai',
+    () => openaiBucket(10, 10),
+    (url, fetch) => openai(url, { fetch }).chat.completions.create(CHAT),
+  ],
   ['Octokit', () => githubWindow(15, 1), (url, fetch) => octokit(url, { fetch }).request('GET /repos/a/b')],
 ])('%s, with a ceiling far above the limit that the server states,', (_, limit, request) => {
   /** Makes one call, whose answer shows the limit, and then all the others at once. Nothing is retried. */

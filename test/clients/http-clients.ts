@@ -25,7 +25,13 @@ export const aiModel = (url: string) => createOpenAI({ baseURL: url, apiKey: 'du
 
 export function stripe(url: string) {
   const { hostname: host, port } = new URL(url);
-  return new Stripe('sk_test_dummy', { host, port, protocol: 'http', maxNetworkRetries: 0, telemetry: false });
+  return new Stripe('sk_test_dummy', {
+    host,
+    port,
+    protocol: 'http',
+    maxNetworkRetries: 0,
+    telemetry: false,
+  });
 }
 
 function dynamo(url: string, abortSignal?: AbortSignal) {
@@ -54,7 +60,8 @@ export const requests: Record<string, (url: string, signal?: AbortSignal) => Pro
   stripe: (url) => stripe(url).customers.retrieve('cus_1'),
   openai: (url, signal) => openai(url).chat.completions.create(CHAT, { signal }),
   anthropic: (url, signal) => anthropic(url).messages.create({ ...CHAT, max_tokens: 1 }, { signal }),
-  ai: (url, abortSignal) => generateText({ model: aiModel(url), prompt: 'Hello', maxRetries: 0, abortSignal }),
+  ai: (url, abortSignal) =>
+    generateText({ model: aiModel(url), prompt: 'Hello', maxRetries: 0, abortSignal }),
   dynamodb: dynamo,
   octokit: (url, signal) => octokit(url).request('GET /repos/a/b', { request: { signal } }),
   slack: (url) => slack(url).chat.postMessage({ channel: 'C1', text: 'Hello' }),

@@ -104,7 +104,10 @@ describe('a failure that says more than its status', () => {
 
   it("reads the error in Anthropic's stream", async () => {
     const event = JSON.stringify({ type: 'error', error: { type: 'overloaded_error', message: 'No' } });
-    const request = (url) => anthropic(url).messages.stream({ ...CHAT, max_tokens: 1 }).finalMessage();
+    const request = (url) =>
+      anthropic(url)
+        .messages.stream({ ...CHAT, max_tokens: 1 })
+        .finalMessage();
     expectKind(await failureAt(request, events(`event: error\ndata: ${event}\n\n`)), 'unavailable');
   });
 
@@ -130,14 +133,17 @@ it.each([
   expectKind(await failureOf(request(url, fetch)), 'refused', { network: false });
 });
 
-it.each(['REFUSED_STREAM', 'INTERNAL_ERROR'])('an HTTP/2 stream reset with %s is a network error', async (code) => {
-  const server = createServer().on('stream', (stream) =>
-    stream.on('error', () => {}).close(constants[`NGHTTP2_${code}`]),
-  );
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const session = connect(`http://127.0.0.1:${(server.address() as AddressInfo).port}`);
-  const [error] = await once(session.request(), 'error');
-  session.destroy();
-  await once(server.close(), 'close');
-  expectNetworkError(error);
-});
+it.each(['REFUSED_STREAM', 'INTERNAL_ERROR'])(
+  'an HTTP/2 stream reset with %s is a network error',
+  async (code) => {
+    const server = createServer().on('stream', (stream) =>
+      stream.on('error', () => {}).close(constants[`NGHTTP2_${code}`]),
+    );
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const session = connect(`http://127.0.0.1:${(server.address() as AddressInfo).port}`);
+    const [error] = await once(session.request(), 'error');
+    session.destroy();
+    await once(server.close(), 'close');
+    expectNetworkError(error);
+  },
+);

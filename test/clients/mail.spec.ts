@@ -42,7 +42,8 @@ describe('a failure of nodemailer', () => {
     expectKind(await failureWith(command, reply), kind, { status: undefined });
   });
 
-  it('is a network error when the server hangs up', async () => expectNetworkError(await failureWith('MAIL')));
+  it('is a network error when the server hangs up', async () =>
+    expectNetworkError(await failureWith('MAIL')));
 
   it('is a network error when the connection is refused', async () => {
     expectNetworkError(await send(await freePort()));

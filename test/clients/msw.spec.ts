@@ -27,7 +27,11 @@ it('a createFetch that was made before msw began retries its mocked failures', a
   const { url, requests } = await serve(reply(200));
   const resilient = createFetch({ retry: { attempts: 3, delay: 0 } });
   listen();
-  const answers = [HttpResponse.error(), new HttpResponse(null, { status: 503 }), HttpResponse.text('mocked')];
+  const answers = [
+    HttpResponse.error(),
+    new HttpResponse(null, { status: 503 }),
+    HttpResponse.text('mocked'),
+  ];
   mocks.use(http.get(url, () => answers.shift()));
   expect(await (await resilient(url)).text()).toBe('mocked');
   expect(requests).toEqual([]);

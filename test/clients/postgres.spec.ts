@@ -62,7 +62,9 @@ describeWithPostgres('with PostgreSQL', () => {
     await admin.query("CREATE ROLE guest LOGIN PASSWORD 'right'");
     await admin.query("CREATE ROLE crowded LOGIN PASSWORD 'right' CONNECTION LIMIT 0");
   });
-  beforeEach(() => admin.query('TRUNCATE accounts; INSERT INTO accounts VALUES (1, 0), (2, 0)').then(() => {}));
+  beforeEach(() =>
+    admin.query('TRUNCATE accounts; INSERT INTO accounts VALUES (1, 0), (2, 0)').then(() => {}),
+  );
   afterEach(async () => {
     await admin.query('ROLLBACK');
     await Promise.all(closers.splice(0).map((close) => close()));
@@ -80,7 +82,12 @@ describeWithPostgres('with PostgreSQL', () => {
     it.each([
       ['a duplicate key', 'invalid', 'INSERT INTO accounts VALUES (1, 0)', {}],
       ['a syntax error', 'invalid', 'SELEC 1', {}],
-      ['a value that reads as a failure', 'invalid', "SELECT 'HTTP 503, rate limit, socket hang up'::int", {}],
+      [
+        'a value that reads as a failure',
+        'invalid',
+        "SELECT 'HTTP 503, rate limit, socket hang up'::int",
+        {},
+      ],
       ['a wrong password', 'denied', 'SELECT 1', { user: 'guest', password: 'wrong' }],
       ['a missing grant', 'denied', 'SELECT * FROM accounts', { user: 'guest', password: 'right' }],
     ])('for %s is %s', async (_, kind, sql, options) => {
@@ -122,7 +129,11 @@ describeWithPostgres('with PostgreSQL', () => {
     });
 
     it('opens no circuit however often a key is a duplicate', async () => {
-      const insert = wrap(() => run('INSERT INTO accounts VALUES (1, 0)'), Retry({ delay: 0 }), CircuitBreaker());
+      const insert = wrap(
+        () => run('INSERT INTO accounts VALUES (1, 0)'),
+        Retry({ delay: 0 }),
+        CircuitBreaker(),
+      );
       for (let call = 0; call < 5; call++) expectKind(await failureOf(insert()), 'invalid');
     });
   });
@@ -159,7 +170,10 @@ describeWithPostgres('with PostgreSQL', () => {
     };
     const options = { isolationLevel: 'Serializable', maxWait: 60_000, timeout: 60_000 };
     const retrying = Retry({ delay: 0, onRetry: ({ error }) => void errors.push(error) });
-    expect(await wrap(() => client.$transaction(deposit, options), retrying)()).toEqual({ id: 1, balance: 11 });
+    expect(await wrap(() => client.$transaction(deposit, options), retrying)()).toEqual({
+      id: 1,
+      balance: 11,
+    });
     expectKind(errors[0], 'conflict');
   });
 });

@@ -8,7 +8,10 @@ describeWithRedis('a failure of ioredis', () => {
   const clients: Redis[] = [];
 
   function connect(options = {}) {
-    const client = new Redis({ host: server.host, port: server.port, disconnectTimeout: 0, ...options }).on('error', () => {});
+    const client = new Redis({ host: server.host, port: server.port, disconnectTimeout: 0, ...options }).on(
+      'error',
+      () => {},
+    );
     clients.push(client);
     return client;
   }

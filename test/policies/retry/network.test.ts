@@ -67,7 +67,10 @@ describe.each(Object.entries(clients))('a retry of %s', (_, get) => {
     const heard = hear('retry');
     const { url } = await serve(reply(429, '', { 'retry-after': '0.05' }), reply(200, 'done'));
     expect(await new Client().get(url)).toBe('done');
-    expect(heard.map(({ delay }) => delay)).toEqual([50]);
+    expect(heard).toHaveLength(1);
+    // Jitter adds up to 20%.
+    expect(heard[0]!.delay).toBeGreaterThanOrEqual(50);
+    expect(heard[0]!.delay).toBeLessThanOrEqual(60);
   });
 
   it('closes the connection of an attempt that timed out', async () => {
