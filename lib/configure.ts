@@ -40,7 +40,7 @@ export interface ScopeOptions {
   propagate?: boolean | string | undefined;
   /**
    * The events that go to the logger's `warn`: all, none, or these types. Default: those of circuits and outages,
-   * and none where there is neither a `logger` nor a Nest application.
+   * or of outages alone where there is neither a `logger` nor a Nest application.
    */
   logEvents?: boolean | string | readonly (keyof ResilienceEvents)[] | undefined;
   /** Where warnings go, and failures that have no caller to reject, or `false` for nowhere. Default: the console. */

@@ -36,7 +36,7 @@ describe('logEvents', () => {
     expect(lines).toEqual(expected);
   });
 
-  it('writes nothing to a logger with no warn, and to the console only when asked', async () => {
+  it('writes nothing to a logger with no warn, and a circuit to the console only when asked', async () => {
     const error = jest.fn();
     const warn = jest.spyOn(console, 'warn').mockImplementation(() => {});
     for (const options of [
@@ -108,6 +108,23 @@ describe('a warning is logged once', () => {
     await Promise.all([call(), call()]);
     expect(lines).toEqual([
       expect.stringMatching(/^send: the policy "api" has no timeout section.*add timeout/),
+    ]);
+  });
+
+  it('for a limit that is written but undefined, unless another layer gives one', async () => {
+    const lines = warningsUnder({
+      policies: { unset: { throttle: { limit: undefined } }, set: { throttle: { limit: 5 } } },
+    });
+    await wrap(async function own() {}, Throttle({ limit: undefined }))();
+    await wrap(async function named() {}, UsePolicy('unset'))();
+    await wrap(async function given() {}, Throttle({ policy: 'set', limit: undefined }))();
+    const limits = { requests: { limit: 5, interval: '1s' }, tokens: undefined };
+    await wrap(async function several() {}, Throttle({ limits }))();
+    await wrap(async function leftOut() {}, Throttle({ interval: '1s' }))();
+    expect(lines.map((line) => line.split(',')[0])).toEqual([
+      'own: throttle.limit is undefined',
+      'named: throttle.limit is undefined',
+      'several: throttle.limits.tokens is undefined',
     ]);
   });
 

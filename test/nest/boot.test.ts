@@ -1,6 +1,6 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { Controller, Injectable, Logger, Module, Scope, UseGuards } from '@nestjs/common';
-import { OptionsError, Retry, RetryModule, Throttle, UsePolicy } from 'resistor-kit/nest';
+import { OnRetryEvent, OptionsError, Retry, RetryModule, Throttle, UsePolicy } from 'resistor-kit/nest';
 import { boot, bootWith } from './application.js';
 
 async function messageOf(start: () => unknown) {
@@ -81,6 +81,51 @@ it('two methods that size one shared limit differently fail the boot', async () 
   expect(await messageOf(() => bootWith({ policies: { api: { throttle: { limit: 2 } } } }, Api))).toMatch(
     /^Api\.write: throttle has limit 5.* shares the policy "api" with Api\.read/,
   );
+});
+
+describe('a boot reports all its mistakes at once', () => {
+  class Billing {
+    @Retry({ attempts: 0 }) async charge() {}
+    @UsePolicy('paymnets') async refund() {}
+    @Throttle({ policy: 'payments' }) async list() {}
+  }
+  class Alerts {
+    @OnRetryEvent('retry') hear() {}
+  }
+  const subjectsOf = async (options, ...providers) =>
+    (await messageOf(() => bootWith(options, ...providers)))
+      .split('\n')
+      .map((line) => line.replace(/ (must|names|needs|is not).*/, ''));
+
+  it('of every method and listener, each once', async () => {
+    const providers = [
+      Billing,
+      { provide: 'again', useClass: Billing },
+      { provide: Alerts, useClass: Alerts, scope: Scope.REQUEST },
+    ];
+    expect(await subjectsOf({ policies: { payments: { throttle: 1 } } }, ...providers)).toEqual([
+      'RetryModule found 3 mistakes:',
+      '  - Billing.charge: retry.attempts',
+      '  - Billing.refund: @UsePolicy',
+      '  - Alerts.hear: @OnRetryEvent',
+    ]);
+  });
+
+  it('of the options too, without blaming a method for the policy that it names', async () => {
+    const options = { policies: { payments: { retry: 0 }, mail: { timeout: -1 } }, mapErrors: 'no' };
+    expect(await subjectsOf(options, Billing)).toEqual([
+      'RetryModule found 5 mistakes:',
+      '  - RetryModule: policies.payments.retry.attempts',
+      '  - RetryModule: policies.mail.timeout.duration',
+      '  - RetryModule: mapErrors',
+      '  - Billing.charge: retry.attempts',
+      '  - Billing.refund: @UsePolicy',
+    ]);
+  });
+
+  it('but blames no method when the policies themselves are misspelt', async () => {
+    expect(await subjectsOf({ polices: { payments: {} } }, Billing)).toEqual(['RetryModule: polices']);
+  });
 });
 
 describe('a wrong option of the module fails the boot', () => {

@@ -100,3 +100,39 @@ it('wrap and createFetch refuse an unknown policy at once, so that it fails the 
   expect(() => retries.wrap(failing(), UsePolicy('fuor'))).toThrow(message);
   expect(() => retries.createFetch({ policy: 'fuor' })).toThrow(message);
 });
+
+describe('bind', () => {
+  class Client {
+    calls = 0;
+    @UsePolicy('api')
+    async call() {
+      this.calls++;
+      throw new Error('down');
+    }
+  }
+
+  it("gives an object made with new the application's options and events, and follows updatePolicy", async () => {
+    const app = await bootWith({ skipDelays: true, policies: { api: { retry: 4 } } });
+    const retries = app.get(RetryService);
+    const heard: string[] = [];
+    app.get(RetryEvents).on('rejected', ({ name }) => heard.push(name));
+    const client = new Client();
+    expect(retries.bind(client)).toBe(client);
+    await expect(client.call()).rejects.toThrow('down');
+    retries.updatePolicy('api', { retry: 2 });
+    await expect(client.call()).rejects.toThrow('down');
+    expect([client.calls, heard]).toEqual([6, ['Client.call', 'Client.call']]);
+  });
+
+  it('refuses wrong options at once, and what is no instance', async () => {
+    const retries = (await bootWith({})).get(RetryService);
+    expect(() => retries.bind(new Client())).toThrow(
+      'add it to policies in RetryModule.forRoot or forFeature',
+    );
+    for (const wrong of [Client, Promise.resolve(new Client()), null]) {
+      expect(() => retries.bind(wrong!)).toThrow(
+        'RetryService.bind: the argument must be an instance of a class',
+      );
+    }
+  });
+});

@@ -4,6 +4,7 @@ import { invalid } from '../../options/invalid.js';
 import { isRecord, mergeOptions } from '../../options/schema.js';
 import { untilAborted } from '../call/cancellation.js';
 import { BUILT_IN_SECTIONS, readSection } from '../scope/sections.js';
+import { unsetLimits } from '../scope/undefined-limits.js';
 import type { PolicyDefinition } from './definition.js';
 import { PolicySite } from './policy-site.js';
 import type { Policy } from './policy.js';
@@ -41,6 +42,11 @@ export function resolveOptions<Settings>(
     (policyName !== undefined && scope.configuration.policy(policyName)?.get(section) === false) ||
     (target.method !== undefined && scope.configuration.settings.disabled === true);
   const defaults: Partial<Settings> = scope.configuration.settings.defaults?.get(section) ?? {};
+  for (const limit of isOff ? [] : unsetLimits([defaults, named, given])) {
+    scope.warnOnce(
+      `${path}.${limit} is undefined, and so counts as not set: check the variable that it comes from`,
+    );
+  }
 
   return {
     settings: mergeOptions<Settings>(

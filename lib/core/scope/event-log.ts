@@ -1,4 +1,4 @@
-import { logWarning, type FailureLogger } from '../../logger.js';
+import { defaultLogger, logWarning, type FailureLogger } from '../../logger.js';
 import { boolean, text } from '../../options/checks.js';
 import { invalid } from '../../options/invalid.js';
 import { now, Timer } from '../../time/clock.js';
@@ -7,6 +7,9 @@ import { detached } from '../support/async-context.js';
 /** Every event, none, or those of the listed types. */
 export type LoggedEvents = boolean | readonly string[];
 
+/** The default for the console, which may be a program's own output. An outage must not make it wait in silence. */
+const OUTAGES = ['outage.started', 'outage.ended'];
+/** The default for any other logger. */
 const CHANGES_OF_STATE = [
   'circuit.opened',
   'circuit.half-opened',
@@ -41,7 +44,7 @@ export class EventLog {
 
   constructor(
     private readonly logger: FailureLogger | false,
-    types: LoggedEvents = CHANGES_OF_STATE,
+    types: LoggedEvents = logger === defaultLogger ? OUTAGES : CHANGES_OF_STATE,
   ) {
     this.types = logger && typeof logger.warn === 'function' ? types : false;
   }

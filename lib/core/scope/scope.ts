@@ -50,12 +50,7 @@ export class Scope {
     this.configuration = new Configuration(settings, awaited !== undefined);
     this.warnings.clear();
     this.eventLog?.flush();
-    const logger = settings.logger ?? this.logger;
-    // The console may be a program's own output, so it gets events only when they are asked for.
-    this.eventLog = new EventLog(
-      logger,
-      settings.logEvents ?? (logger === defaultLogger ? false : undefined),
-    );
+    this.eventLog = new EventLog(settings.logger ?? this.logger, settings.logEvents);
   }
 
   /** The sections of a named policy, without those that are switched off. `path` is where the name was given. */

@@ -2,6 +2,7 @@ import { OptionsError } from '../../errors.js';
 import { orOff } from '../../options/checks.js';
 import { invalid, show, suggest } from '../../options/invalid.js';
 import { isRecord, mergeOptions, pathOf, readOptions, type Schema } from '../../options/schema.js';
+import { carryUndefinedLimits, noteUndefinedLimits } from './undefined-limits.js';
 
 /** How the options of one section are written. */
 export interface SectionFormat<Settings> {
@@ -61,7 +62,9 @@ export function readSection<Settings>(
       ? { [shorthand]: input }
       : (format.expand?.(input) ?? input);
   const translated = isRecord(options) && format.translate ? format.translate(options, path) : options;
-  return readOptions(format.options, translated, path);
+  const read = readOptions(format.options, translated, path);
+  if (isRecord(translated)) noteUndefinedLimits(translated, read);
+  return read;
 }
 
 /** Checks `defaults`. */
@@ -97,7 +100,9 @@ export function readSections(input: unknown, path: string): NamedSections {
 export function mergeSections(below: NamedSections, above: NamedSections): NamedSections {
   const merged = new Map(below);
   for (const [name, options] of above) {
-    merged.set(name, options && mergeOptions<object>(below.get(name) || undefined, options));
+    const section = options && mergeOptions<object>(below.get(name) || undefined, options);
+    if (section) carryUndefinedLimits([below.get(name), options], section);
+    merged.set(name, section);
   }
   return merged;
 }
