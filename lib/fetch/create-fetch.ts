@@ -8,7 +8,6 @@ import { abortSignal } from '../options/checks.js';
 import { fixPriority } from '../policies/queue-options.js';
 import { Exchange } from './exchange.js';
 import { GlobalFetch } from './global-fetch.js';
-import { argumentFor } from './request-throttle.js';
 import {
   readFetchOptions,
   readOverrides,
@@ -17,6 +16,7 @@ import {
   type Transport,
 } from './options.js';
 import { isRequest, Outgoing } from './outgoing.js';
+import { argumentFor } from './request-throttle.js';
 import { responseBehind } from './response-error.js';
 import { Stack } from './stack.js';
 

@@ -1,3 +1,4 @@
+import type { PolicyName } from '../core/policy/policy-names.js';
 import type { Key } from '../core/policy/policy.js';
 import { BUILT_IN_SECTIONS } from '../core/scope/sections.js';
 import { OptionsError } from '../errors.js';
@@ -66,7 +67,7 @@ export interface FetchOptions extends FetchOverrides {
   /** A bound on the requests that wait for their headers. */
   bulkhead?: QueueOfRequests<BulkheadOptions> | number | string | undefined;
   /** A named policy. All its sections apply, and its limits and circuit are shared with others that name it. */
-  policy?: string | undefined;
+  policy?: PolicyName | undefined;
   /** Stands for this fetch in events, snapshots and messages. Default: `'fetch'`. */
   name?: string | undefined;
 }

@@ -14,8 +14,8 @@ import { inStackOrder } from '../policies/use-policy.js';
 import { Answers } from './answers.js';
 import { fetchDefinitionOf } from './definitions.js';
 import type { Exchange } from './exchange.js';
-import { readsResponses } from './request-throttle.js';
 import { fixedForAllRequests, isMerging, mergesRequests, type GivenSections } from './options.js';
+import { readsResponses } from './request-throttle.js';
 import { withFetchRules } from './retry-rules.js';
 
 const TIME_TO_HEADERS = 60_000;
@@ -104,11 +104,10 @@ export class Stack {
       // Around the whole attempt, retry's timeout would count the time in a queue, and open the circuit for it.
       if (section === 'retry')
         return new Retrier({ ...withFetchRules(retry), timeout: Infinity }, site, this.budget);
-      return createPolicy(
-        fetchDefinitionOf(section),
-        section === 'timeout' ? timeToHeaders(settings, retry) : settings,
-        site,
-      );
+      const definition = fetchDefinitionOf(section);
+      if (section !== 'timeout') return createPolicy(definition, settings, site);
+      // `retry.timeout` holds even where the timeout section is switched off.
+      return definition.create(timeToHeaders(site.isOff ? { duration: Infinity } : settings, retry), site);
     };
     const throttle = sections.get('throttle')?.settings as ThrottleSettings | undefined;
     const names = inStackOrder([...sections.keys()]);

@@ -182,6 +182,18 @@ describe('on fake time', () => {
       expect(send.starts).toHaveLength(3);
     });
 
+    it('switches off the default retries and timeout with false', async () => {
+      configure({ policies: { shop: {} } });
+      const send = standIn(100_000, 503);
+      const fetch = createFetch({ fetch: send, policy: 'shop' });
+      updatePolicy('shop', { retry: false, timeout: false });
+      expect([(await settle(fetch(ORDERS))).status, send.starts]).toEqual([503, [0]]);
+
+      const bounded = watch(fetch(ORDERS, { resilience: { retry: { timeout: 10 } } }));
+      await advance(100_000);
+      expect(bounded.error).toMatchObject({ timeout: 10 });
+    });
+
     it('refuses what a fetch cannot have, and changes nothing', async () => {
       configure({ policies: { shop: { retry: 1 } } });
       const send = standIn(0, 503);
@@ -192,6 +204,13 @@ describe('on fake time', () => {
       expect(send.starts).toHaveLength(2);
     });
   });
+});
+
+it('takes a response that arrived while the event loop was blocked past the timeout', async () => {
+  const { url } = await serve((response) => {
+    response.end('ok', () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2100));
+  });
+  expect(await (await createFetch({ timeout: '2s', retry: 1 })(url)).text()).toBe('ok');
 });
 
 describe('the body of a response', () => {
