@@ -37,7 +37,7 @@ export type { PolicyDecorator, Waitable } from './core/method/decorator.js';
 export { Signal } from './core/method/signal.js';
 export { wrap } from './core/method/wrap.js';
 export type { PolicyState } from './core/policy/keyed-state.js';
-export type { Key, KeyFunction, Next, Policy } from './core/policy/policy.js';
+export type { ArgumentsFunction, Key, KeyFunction, Next, Policy } from './core/policy/policy.js';
 export type { PolicyName, PolicyNames } from './core/policy/policy-names.js';
 export type { PolicyDefinition } from './core/policy/definition.js';
 export type {
@@ -86,7 +86,7 @@ export { retrySync, type RetrySyncOptions } from './policies/retry/retry-sync.js
 export * from './policies/throttle/public.js';
 export { Timeout, type TimeoutOptions } from './policies/timeout/timeout.js';
 export { withContext, type ContextOptions } from './policies/timeout/with-context.js';
-export { UsePolicy } from './policies/use-policy.js';
+export { UsePolicy, type UsePolicyOptions } from './policies/use-policy.js';
 
 export * from './fetch/public.js';
 
