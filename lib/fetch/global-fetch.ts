@@ -35,7 +35,7 @@ export class GlobalFetch {
 
   /** Sends an attempt through the global of the moment, so that a mock sees it. */
   async send(input: Input, init: RequestInit, { url, method }: Request): Promise<Response> {
-    const send = ours.has(globalThis.fetch) ? this.original : globalThis.fetch;
+    const send = ours.has(globalThis.fetch) || cameFromNext(init) ? this.original : globalThis.fetch;
     const handover = { from: this, url, method, outer: currentHandover(undefined), pending: true };
     bySignal.set(init.signal!, handover);
     const run = (): Promise<Response> => whileOnTheStack(handover, () => send(input, init));
@@ -59,6 +59,11 @@ export class GlobalFetch {
     for (; handover; handover = handover.outer) if (handover.from === this) return true;
     return false;
   }
+}
+
+/** Next.js holds a lock on its cache entry while it calls us, so an attempt sent through it would wait for itself. */
+function cameFromNext(init: object): boolean {
+  return (init as { next?: { fetchType?: unknown } }).next?.fetchType === 'origin';
 }
 
 function currentHandover(signal: object | undefined): Handover | undefined {

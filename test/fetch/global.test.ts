@@ -52,6 +52,18 @@ describe('a createFetch that has become the global', () => {
     expect(requests).toHaveLength(3);
   });
 
+  it('does not go back through Next.js, which locks a URL until it has its response', async () => {
+    const { url, requests } = await serve(reply(503));
+    install();
+    let locked = false;
+    patch((before, input, init) => {
+      if (locked) throw new Error('deadlock');
+      locked = true;
+      return before(input, { ...init, next: { fetchType: 'origin' } });
+    });
+    expect([(await fetch(url)).status, requests.length]).toEqual([503, 3]);
+  });
+
   it("sends another createFetch's attempts once each, through its own transport", async () => {
     const { url, requests } = await serve(reply(503));
     const transport = jest.fn(native);
