@@ -28,8 +28,9 @@ export class LocalRate implements MemoryRate {
     // The usual throttle has one limit and nothing else in the way, and can check and count in one step.
     if (meters.length === 1 && this.holds === 0 && !this.server && time >= this.pausedUntil) {
       const { ceiling, rules } = meters[0]!;
-      charge.startedAt = time;
-      return ceiling.take(weightIn(charge, rules.name), time);
+      const wait = ceiling.take(weightIn(charge, rules.name), time);
+      if (wait === 0) charge.startedAt = time;
+      return wait;
     }
     const wait = this.waitFor(charge, time);
     if (wait === 0) this.record(charge, time);
@@ -74,8 +75,7 @@ export class LocalRate implements MemoryRate {
       release();
       this.record(charge);
     };
-    const hold = { start, release, waitFor: () => this.waitForServer(charge, this.time(), true) };
-    return hold;
+    return { start, release, waitFor: () => this.waitForServer(charge, this.time(), true) };
   }
 
   correct(charge: Charge, name: string, actual: number): void {

@@ -1,3 +1,4 @@
+import { safely } from '../../classify/causes.js';
 import { diagnose } from '../../classify/diagnose.js';
 import type { Diagnosis, FailureKind } from '../../classify/diagnosis.js';
 import { rateLimitsOf, type RateLimit } from '../../classify/rate-limits.js';
@@ -57,7 +58,7 @@ export class OutcomeReader {
   private observe(rate: Rate, call: Call, charge: Charge, ending: Ending, onChange: () => void): void {
     const { adapt, names } = this;
     const { failed, hasValue, value } = ending;
-    const diagnosis = failed || isErrorResponse(value) ? diagnose(value) : undefined;
+    const diagnosis = failed || safely(() => isErrorResponse(value)) ? diagnose(value) : undefined;
     const outcome = outcomeOf(diagnosis);
     // The throttle pauses for a failure by itself.
     if (!failed && outcome === 'rate-limited') rate.pause(pauseFor(diagnosis!));
