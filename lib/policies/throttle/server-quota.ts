@@ -49,7 +49,9 @@ export class ServerQuota {
   waitFor(weight: number, inFlight: number, time: number): number {
     if (this.remaining === Infinity || weight === 0) return 0;
     const level = this.levelAt(time) - inFlight;
-    const needed = Math.min(weight + this.reserveFor(weight), this.limit);
+    // In a window, others may have as much in flight as we do. It is not lost: the reserve is used at the end.
+    const others = this.refill === 0 && this.knowsWhenMoreComes ? inFlight : 0;
+    const needed = Math.min(weight + this.reserveFor(weight, others), this.limit);
     if (level + ROUNDING >= needed) return 0;
 
     const untilAnswer = inFlight > 0 ? Math.max(SHORTEST_RECHECK, this.heardAt - this.askedAt) : 0;
@@ -129,11 +131,10 @@ export class ServerQuota {
     return Math.min(this.limit, this.remaining + this.refill * (time - this.countedAt));
   }
 
-  /** A whole number of calls. */
-  private reserveFor(weight: number): number {
+  private reserveFor(weight: number, others = 0): number {
     const size = this.limit === Infinity ? this.mostSeen : this.limit;
     const share = this.knowsWhenMoreComes ? RESERVE_SHARE : PROBING_RESERVE_SHARE;
-    return Math.min(RESERVE_CALLS * weight, Math.floor(share * size));
+    return Math.min(RESERVE_CALLS * weight + others, Math.floor(share * size));
   }
 
   /**
