@@ -210,7 +210,7 @@ describe('@UsePolicy', () => {
   it.each([
     [UsePolicy('apy'), ' names the policy "apy", which is not defined: did you mean "api"?'],
     [UsePolicy(undefined as any), "'s argument must be text that is not empty, got undefined"],
-    [UsePolicy('api', { retry: 5 } as any), '.retry is not an option (got 5): use one of returns'],
+    [UsePolicy('api', { retry: 5 } as any), '.retry is not an option (got 5): use one of returns, priority'],
     [UsePolicy('rows'), ' cannot apply the batched section of "rows": use @Batched({ policy })'],
   ])('refuses what it cannot apply (%#)', async (decorator, message) => {
     configure({ policies: { api: {}, rows: { batched: {} } } });

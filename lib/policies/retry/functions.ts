@@ -4,6 +4,7 @@ import { runAsContext, underContext } from '../../core/call/context.js';
 import { invoker } from '../../core/method/invoke.js';
 import { resolveOptions } from '../../core/policy/build.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
+import type { PolicyName } from '../../core/policy/policy-names.js';
 import { defaultScope, type Scope } from '../../core/scope/scope.js';
 import type { Site } from '../../core/policy/site.js';
 import { OptionsError } from '../../errors.js';
@@ -34,7 +35,7 @@ export type Retryable<Result> = (context: AttemptContext) => MaybePromise<Result
 /** What the retry functions take beside the options of `@Retry`. */
 export interface FunctionOptions {
   /** A named policy, whose `retry` section applies. */
-  policy?: string | undefined;
+  policy?: PolicyName | undefined;
   /** Stands for the call in events and messages. Calls of one name share a `budget`. Default: the function's name. */
   name?: string | undefined;
 }

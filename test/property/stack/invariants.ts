@@ -4,9 +4,9 @@ import { expect, jest } from '@jest/globals';
 import { ResilienceError, snapshot } from 'resistor-kit';
 import { liveTimers } from '../../support/time.js';
 import { reason } from './play.js';
+import { merges } from './scenarios.js';
 
-const merges = ({ name, options }) =>
-  ['Debounce', 'Coalesce', 'Batched'].includes(name) || options.mode === 'drop';
+const queues = ({ name }) => name === 'Throttle' || name === 'Bulkhead';
 const repeats = ({ name }) => ['Retry', 'Hedge'].includes(name);
 const named = (stack, wanted) =>
   stack.flatMap(({ name, options }, index) =>
@@ -38,14 +38,14 @@ export function nothingStartsForACallerWhoLeft({ stack, calls, starts }) {
 }
 
 export function startedMeansThatTheMethodWasEntered({ stack, starts, passed, failure }) {
-  passed.forEach((calls, index) => {
+  passed.forEach((calls) => {
     for (const { ids, at, endedAt, started, startedBefore, error } of calls) {
       if (error === failure) expect(started).toBe(true);
-      if (stack.slice(index + 1).some(merges) || stack.some(repeats) || endedAt === undefined) continue;
+      if (!passStraight(stack) || endedAt === undefined) continue;
       const entered = starts.some(
         (start) => start.ids[0] === ids[0] && start.at >= at && start.at <= endedAt,
       );
-      if (!stack.some(merges)) expect([startedBefore, started]).toEqual([false, entered]);
+      expect([startedBefore, started]).toEqual([false, entered]);
     }
   });
 }
@@ -67,7 +67,10 @@ export function remainingIsTheNearestLimit({ stack, passed }, kind) {
 export function aRateCountsRealStarts({ stack, starts, passed }) {
   for (const { options, index, below } of named(stack, 'Throttle')) {
     const { limit, interval, mode } = options;
-    const counted = mode !== 'drop' && passStraight(below) ? starts : passed[index];
+    const countsStarts = mode !== 'drop' && passStraight(below);
+    // A call that has to wait further in gives its turn back, and may then pass without ever starting.
+    if (!countsStarts && mode !== 'drop' && below.some(queues)) continue;
+    const counted = countsStarts ? starts : passed[index];
     for (const first of counted) {
       const inWindow = counted.filter(({ at }) => at >= first.at && at < first.at + interval);
       expect(inWindow.map(({ ids }) => ids).filter(sameKey(options, first.ids)).length).toBeLessThanOrEqual(
@@ -128,6 +131,25 @@ export function aVerdictStaysWithItsCaller({ stack, calls, starts, failure }) {
     if (below.length > 0 || options.timeout || outcome.error !== failure) continue;
     if (final >= 0) expect(own).toHaveLength(final + 1);
     else if (!overlapsAnother) expect(own).toHaveLength(options.attempts);
+  }
+}
+
+export function aUsedUpArgumentIsNotSentAgain({ stack, starts }) {
+  // An attempt that was made before the reading began may still be waiting in a queue.
+  const mayOverlap = stack.some(({ name }) => name === 'Hedge') && stack.some(queues);
+  if (!mayOverlap) expect(starts.filter(({ usedUp }) => usedUp)).toEqual([]);
+}
+
+/** Only a call that is short of time is passed over. */
+export function aQueueKeepsItsOrder({ stack, passed }) {
+  for (const { options, index, above } of named(stack, 'Bulkhead')) {
+    if (index === 0 || !passStraight(above) || above.some(queues)) continue;
+    const patient = passed[index - 1].filter(({ remaining }) => remaining === Infinity).map(({ ids }) => ids);
+    const started = passed[index].map(({ ids }) => ids).filter((ids) => patient.includes(ids));
+    for (const ids of started) {
+      const expected = patient.filter((other) => started.includes(other));
+      expect(started.filter(sameKey(options, ids))).toEqual(expected.filter(sameKey(options, ids)));
+    }
   }
 }
 

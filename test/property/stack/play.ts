@@ -1,10 +1,15 @@
 // Runs one scenario on fake time, and records what every policy and the method saw.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import { PassThrough, type Readable } from 'node:stream';
 import * as kit from 'resistor-kit';
 import { advance, useFakeTime, useRealTime, watch } from '../../support/time.js';
+import { merges } from './scenarios.js';
 
 export const reason = new Error('no longer wanted');
 const storage = new AsyncLocalStorage();
+
+const isBatched = ({ name }) => name === 'Batched';
+const neverQueues = ({ name }) => ['Retry', 'Timeout', 'Hedge', 'Fallback', 'CircuitBreaker'].includes(name);
 
 /** Records each call that passes it, and how that ends. */
 const Probe = kit.definePolicy<{ log: any }>({
@@ -39,17 +44,29 @@ export async function play({ stack, callers, runs, cancels }: any, kind) {
   kit.configure({ logger: false, propagate: callers.some(({ abortsBy }) => abortsBy === 'propagation') });
   // One object for every failure of every caller, as a database driver hands out when its connection is lost.
   const failure = new Error('down');
+  const isOnlyBatched =
+    stack.some(isBatched) && stack.every((policy) => isBatched(policy) || neverQueues(policy));
   const starts: any[] = [];
   const running = new Set<any>();
   const order: any[] = [];
 
-  function work(ids, signal: AbortSignal, left?: AbortSignal) {
-    const { takes, ends, heedsSignal } = runs[starts.length % runs.length];
+  function work(ids, signal: AbortSignal, upload?: Readable, left?: AbortSignal) {
+    const { takes, ends, heedsSignal, readsUpload, callsItself } = runs[starts.length % runs.length];
     const beside = [...running].map((other) => other.ids);
     const at = performance.now();
-    const start = { ids, at, ends, takes, beside, context: storage.getStore(), aborted: signal.aborted };
+    const start = {
+      ids,
+      at,
+      ends,
+      takes,
+      beside,
+      context: storage.getStore(),
+      aborted: signal.aborted,
+      usedUp: upload?.readableDidRead,
+    };
     starts.push(start);
     order.push({ type: 'start', ...start });
+    if (readsUpload) upload?.read();
     if (ends === 'at once') throw failure;
     running.add(start);
     return new Promise((resolve, reject) => {
@@ -61,7 +78,10 @@ export async function play({ stack, callers, runs, cancels }: any, kind) {
         settle();
       };
       const error = ends === 'for good' ? new kit.NonRetryableError('stop', { cause: failure }) : failure;
-      const timer = setTimeout(end, takes, () => (ends === 'well' ? resolve([...ids]) : reject(error)));
+      // Only @Batched promises not to deadlock. A call from inside has an id from 100 up, and goes no deeper.
+      const reenters = callsItself && ids[0] < 100 && isOnlyBatched;
+      const succeed = () => resolve(reenters ? method([ids[0] + 100]).then(() => [...ids]) : [...ids]);
+      const timer = setTimeout(end, takes, () => (ends === 'well' ? succeed() : reject(error)));
       left?.addEventListener('abort', () => end(() => {}));
       if (heedsSignal) signal.addEventListener('abort', stop);
     });
@@ -74,7 +94,7 @@ export async function play({ stack, callers, runs, cancels }: any, kind) {
     Probe({ log: passed[index] }),
   ]);
   const method = kit.wrap(
-    (ids, signal?) => kind.give((left) => work(ids, signal, left)),
+    (ids, signal?, upload?) => kind.give((left) => work(ids, signal, upload, left)),
     kit.Signal(1),
     ...decorators,
   );
@@ -84,7 +104,8 @@ export async function play({ stack, callers, runs, cancels }: any, kind) {
     const controller = abortAfter === undefined ? undefined : new AbortController();
     const abortAt = controller ? at + Math.max(0, abortAfter) : Infinity;
     const call: any = { id, signal: controller?.signal, abortAt };
-    const make = (signal?) => kind.take(method([id], signal), items);
+    const upload = stack.some(merges) ? undefined : new PassThrough().end('bytes');
+    const make = (signal?) => kind.take(method([id], signal, upload), items);
     setTimeout(() => {
       if (abortAfter < 0) controller!.abort(reason);
       const run = () => (abortsBy === 'argument' ? make(call.signal) : enclosing(make, call.signal));

@@ -33,7 +33,12 @@ const FOR_PROMISES = [
   policy('Throttle', { ...rate, mode: fc.constant('drop'), trailing: fc.boolean() }),
   policy('Debounce', { wait: time, leading: fc.boolean(), key }),
   policy('Coalesce', { key: fc.constantFrom(parity, String), ttl: maybe(time), errorTtl: maybe(time) }),
-  policy('Batched', { key, batchSize: between(1, 3), autoFlush: time, threads: between(1, 2) }),
+  policy('Batched', {
+    key,
+    batchSize: between(1, 3),
+    autoFlush: fc.record({ interval: time }),
+    threads: between(1, 2),
+  }),
 ];
 
 /** No signal, one that never aborts, or one that does. Below zero it has aborted before the call. */
@@ -42,9 +47,16 @@ const abortAfter = fc.oneof(fc.constantFrom(undefined, Infinity), between(-5, 10
 /** The signal is the method's own argument, or that of an enclosing method under `propagate`. */
 const abortsBy = fc.constantFrom('argument', 'propagation');
 
+export const merges = ({ name, options }) =>
+  ['Debounce', 'Coalesce', 'Batched'].includes(name) || options.mode === 'drop';
+
+/** Below @Batched, a policy that answers one batch with another's results is the user's mistake. */
+const keepsBatchesApart = (stack) =>
+  stack.every(({ name }, index) => name !== 'Batched' || !stack.slice(index + 1).some(merges));
+
 export const scenario = (policies) =>
   fc.record<any>({
-    stack: fc.array(fc.oneof(...policies), { minLength: 1, maxLength: 5 }),
+    stack: fc.array(fc.oneof(...policies), { minLength: 1, maxLength: 5 }).filter(keepsBatchesApart),
     // When `controls(...).cancel()` is called.
     cancels: fc.array(between(0, 150), { maxLength: 2 }),
     callers: fc.array(fc.record({ at: between(0, 80), abortAfter, abortsBy, items: between(1, 3) }), {
@@ -57,6 +69,8 @@ export const scenario = (policies) =>
         takes: between(0, 70),
         ends: fc.constantFrom('well', 'well', 'badly', 'badly', 'for good', 'at once'),
         heedsSignal: fc.boolean(),
+        readsUpload: fc.constantFrom(false, false, false, true),
+        callsItself: fc.constantFrom(false, false, false, true),
       }),
       { minLength: 1, maxLength: 8 },
     ),
