@@ -111,10 +111,13 @@ export class Consumer implements Taker {
     try {
       const outcome = await holding.outcome;
       if (holding.job !== job) return;
-      this.holdings.delete(id);
+      // A job that fully succeeded is remembered until Redis has been told, since a lost lease may bring it back now.
+      if (outcome.left || outcome.dead.length > 0) this.holdings.delete(id);
       await this.settle(job, outcome);
     } catch (error) {
       if (!this.isDisconnected) this.link.logOnce('could not end a job, which may be worked again', error);
+    } finally {
+      if (this.holdings.get(id)?.job === job) this.holdings.delete(id);
     }
   }
 
