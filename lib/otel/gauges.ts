@@ -61,6 +61,8 @@ export function observeState(meter: Meter, constant: Attributes, takeSnapshot: (
       waiting.add(queue.waiting, { name, kind });
       if (queue.running !== undefined) running.add(queue.running, { name, kind });
       if (queue.limit !== undefined) limits.add(queue.limit, { name, kind });
+      for (const [limit, value] of Object.entries(queue.limits ?? {}))
+        limits.add(value, { name, kind, limit });
     }
     for (const { name, ...resistor } of snapshot.resistors) {
       waiting.add(resistor.waiting, { name, kind: 'resistor' });

@@ -8,16 +8,16 @@ import {
   type ResilienceEvent,
 } from 'resistor-kit/nest';
 
-/** Logs what an operator should know of, and counts the rest. */
+/** Counts retries, circuit openings and batches, for the demo's report. */
 @Injectable()
 export class Activity {
   readonly counts = { retries: new Map<string, number>(), circuitOpenings: 0, batches: 0 };
   private readonly logger = new Logger(Activity.name);
 
-  // Dead letters and Redis outages are logged for us, as long as nothing listens for 'rejected' or 'store.down'.
+  // The module logs circuits and database outages. It also logs dead letters and Redis outages, as long as nothing
+  // listens for 'rejected' or 'store.down'.
   constructor(events: RetryEvents) {
     events.on('batch', () => this.counts.batches++);
-    events.on('circuit.closed', ({ name }) => this.logger.log(`The circuit of ${name} is closed again`));
     events.on('store.up', ({ name }) => this.logger.log(`${name}: Redis is back`));
   }
 
@@ -29,9 +29,8 @@ export class Activity {
   }
 
   @OnRetryEvent('circuit.opened')
-  warnOfOutage({ name }: ResilienceEvent<'circuit.opened'>): void {
+  countOpening(): void {
     this.counts.circuitOpenings++;
-    this.logger.warn(`The circuit of ${name} is open: events are stored without a score`);
   }
 }
 

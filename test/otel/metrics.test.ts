@@ -159,6 +159,20 @@ describe('throttles and bulkheads', () => {
       'queue_limit{name="send",kind="bulkhead"}': limitOf('bulkhead'),
     });
   });
+
+  it('show each named limit of a throttle that adapts', async () => {
+    const { scrape } = instrumented();
+    const limits = {
+      requests: { limit: 50, interval: '1m' },
+      tokens: { limit: 9000, interval: '1m' },
+    } as const;
+    await settle(wrap(async function ask() {}, Throttle({ adapt: true, limits }))());
+
+    expect(await scrape()).toMatchObject({
+      'queue_limit{name="ask",kind="throttle",limit="requests"}': 50,
+      'queue_limit{name="ask",kind="throttle",limit="tokens"}': 9000,
+    });
+  });
 });
 
 describe('circuits', () => {
