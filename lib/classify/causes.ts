@@ -37,12 +37,16 @@ export function linksOf(error: unknown): Map<Link, number> {
   for (const [link, depth] of links) {
     if (isRefusal(link)) continue;
     for (const read of WRAPPED) {
-      safely(() => {
+      // Not `safely`, to save a closure for each field of each failure.
+      try {
         const wrapped = read(link);
-        if (!Array.isArray(wrapped)) return add(wrapped, depth + 1);
-        for (let index = 0; index < Math.min(wrapped.length, MOST_LINKS); index++)
-          add(wrapped[index], depth + 1);
-      });
+        if (!wrapped) continue;
+        const members = asList(wrapped) ?? [wrapped];
+        for (let index = 0; index < Math.min(members.length, MOST_LINKS); index++)
+          add(members[index], depth + 1);
+      } catch {
+        // A getter that throws hides only its own field.
+      }
     }
   }
   return links;

@@ -2,6 +2,7 @@
 
 import { codeInBody } from './families/bodies.js';
 import { className, hint } from './families/conventions.js';
+import { grpc } from './families/grpc.js';
 import { kafka, mail } from './families/messaging.js';
 import { mongodb } from './families/mongodb.js';
 import { phrases } from './families/phrases.js';
@@ -10,6 +11,7 @@ import { words } from './families/words.js';
 import { optionalRules } from './rules.js';
 import { weigh, type Examination } from './weigh.js';
 
+optionalRules.grpc = [grpc];
 optionalRules.drivers = [sql, mongodb, mail, kafka];
 optionalRules.conventions = [codeInBody, className];
 optionalRules.phrases = [phrases];

@@ -2,7 +2,7 @@
 
 import { isRefusal, ourCodeOf, safely, type Link } from './causes.js';
 import { codeOverStatus, findingOfStatus, hasMadeUpStatus } from './families/apis.js';
-import { grpc } from './families/grpc.js';
+import { grpcCancel } from './families/grpc.js';
 import { bug, timeout, transport, typeError } from './families/node.js';
 import { lookUp, type Finding, type Rule, type Table } from './finding.js';
 import { statusInMessage } from './http.js';
@@ -22,7 +22,11 @@ const namedStatus: Rule = (link) =>
  * The places of the families that examine.ts fills in. The default retry rule retries their failures whatever the
  * kind, so a bundle with only `@Retry` is spared their tables.
  */
-export const optionalRules: Record<'drivers' | 'conventions' | 'phrases' | 'words' | 'hints', Rule[]> = {
+export const optionalRules: Record<
+  'grpc' | 'drivers' | 'conventions' | 'phrases' | 'words' | 'hints',
+  Rule[]
+> = {
+  grpc: [],
   drivers: [],
   conventions: [],
   phrases: [],
@@ -42,7 +46,8 @@ export const CODE_RULES: readonly Rule[] = [
   transport,
   codeOverStatus,
   status,
-  grpc,
+  grpcCancel,
+  optional('grpc'),
   optional('drivers'),
   optional('conventions'),
   timeout,

@@ -43,8 +43,9 @@ export const transport: Rule = (link) => {
   if (message === 'Command aborted due to connection close') return 'network';
   if (code === 'ABORTED' && message === 'Aborted') return 'aborted'; // superagent
   // Node says "fetch failed" for a bad port or a redirect loop too, so where there is a cause, that decides.
-  if (link.name === 'TypeError' && link.cause === undefined && FETCH_FAILED.test(messageOf(link)))
-    return 'network';
+  // The cause that msw gives is only a `Response.error()`.
+  const hasCause = link.cause !== undefined && asObject(link.cause)?.type !== 'error';
+  if (link.name === 'TypeError' && !hasCause && FETCH_FAILED.test(messageOf(link))) return 'network';
   return lookUp(CODES, code) ?? lookUp(ABORT_NAMES, ...namesOf(link));
 };
 
