@@ -100,12 +100,13 @@ export class Recovery {
     if (!options || !('lazyConnect' in options)) return create();
     if (client.status === 'wait') client.connect().catch(ignore);
     // BullMQ duplicates the client while `create` runs, and offers no way to give the copy options of its own.
-    const { lazyConnect, reconnectOnError } = options;
-    Object.assign(options, this.overridesOf(options));
+    // The copy has a watchdog, and a `socketTimeout` would cut its blocking reads short.
+    const { lazyConnect, reconnectOnError, socketTimeout } = options;
+    Object.assign(options, this.overridesOf(options), { socketTimeout: undefined });
     try {
       return create();
     } finally {
-      Object.assign(options, { lazyConnect, reconnectOnError });
+      Object.assign(options, { lazyConnect, reconnectOnError, socketTimeout });
     }
   }
 }

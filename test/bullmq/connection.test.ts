@@ -87,6 +87,16 @@ describeWithRedis("a DurableResistor's connections", () => {
       expect([seen[0].type, client.status]).toEqual(['store.down', 'ready']);
     });
 
+    it("do not take the socketTimeout of the user's client for their blocking reads", async () => {
+      const proxy = await startProxy(world.redis.port);
+      const client = usersClient(proxy.url, { socketTimeout: 2000 });
+      const { consumer, works } = consume(client);
+      await pushUntilTaken(consumer, 'record');
+      await works('record');
+      await delay(2500);
+      expect([proxy.accepted(), client.options.socketTimeout]).toEqual([2, 2000]);
+    });
+
     it('are not mistaken for an idle consumer, or for a stall of this process', async () => {
       const proxy = await startProxy(world.redis.port);
       const { consumer, works } = consume(proxy.url, { redisTimeout: '2s' });
