@@ -58,6 +58,8 @@ export class SharedThrottle implements SharedRate, Asker<Charge> {
   private askedLimits: readonly LimitRules[];
   private answered: Start = { at: undefined };
   private roundTrip = 0;
+  /** Until when a pause or a spent quota, which any process may have heard of, stops the calls that are held. */
+  private blockedUntil = 0;
   private inForce: number[] | undefined = undefined;
 
   constructor(
@@ -99,6 +101,8 @@ export class SharedThrottle implements SharedRate, Asker<Charge> {
     return {
       start: () => (inMemory.start(), this.startHeld(call)),
       release: () => (inMemory.release(), this.releaseHeld(call)),
+      // Not for long at a time, since a later answer may end the block.
+      waitFor: () => Math.min(RECHECK, Math.max(inMemory.waitFor?.() ?? 0, this.blockedUntil - now())),
     };
   }
 
@@ -146,7 +150,7 @@ export class SharedThrottle implements SharedRate, Asker<Charge> {
     this.local.reset();
     this.reports.clear();
     this.resetDue = true;
-    this.pausedUntil = 0;
+    this.pausedUntil = this.blockedUntil = 0;
     this.admission.refresh();
   }
 
@@ -185,7 +189,8 @@ export class SharedThrottle implements SharedRate, Asker<Charge> {
       throw error;
     }
 
-    const [, , at, ...inForce] = answer;
+    const [, , at, blockedFor = 0, ...inForce] = answer;
+    this.blockedUntil = now() + blockedFor;
     this.answered = { at };
     this.roundTrip = now() - sentAt;
     this.redisMayHaveHolds = request.held.calls > 0;

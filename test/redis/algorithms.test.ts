@@ -93,7 +93,7 @@ describeWithRedis("a throttle's script", () => {
         JSON.stringify(request),
         time,
       );
-      const [granted, wait, , ...inForce] = (answer as string[]).map(Number);
+      const [granted, wait, , , ...inForce] = (answer as string[]).map(Number);
       return { granted, wait, inForce: inForce.map((limit) => (limit === UNLIMITED ? Infinity : limit)) };
     };
 

@@ -255,6 +255,27 @@ describeWithRedis("a fleet's throttle", () => {
       expect([ran.length, other.starts[1]! - released >= 600]).toEqual([3, true]);
     });
 
+    it('starts no call that waits there while another process has been told to pause', async () => {
+      const rules = { limit: 9 };
+      const { call, ran } = guarded(throttle(rules), Bulkhead(1));
+      const [first, second] = [held(), held()];
+      const calls = [call(first), call(second), call()];
+      await eventually(() => redis.admin.exists(`${STEM}:holds`));
+      anotherProcess();
+      await outcome(guarded(throttle(rules)).call({ fails: httpError(429, '2') }));
+      const pausedAt = performance.now();
+      await eventually(() => redis.admin.exists(`${STEM}:pause`));
+
+      // This process hears of the pause when it reports its next start.
+      const scripts = await scriptsRun(redis.admin);
+      first.end();
+      await eventually(async () => ran.length === 2 && (await scriptsRun(redis.admin)) > scripts);
+      await sleep(50);
+      second.end();
+      await Promise.all(calls);
+      expect(performance.now() - pausedAt).toBeGreaterThan(1500);
+    });
+
     it('does not let one process that is stuck keep all room for good', async () => {
       const rules = { limit: 2, interval: 200 };
       const stuck = guarded(throttle(rules), Bulkhead(1));

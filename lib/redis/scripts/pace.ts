@@ -4,60 +4,91 @@ local Pace = {}
 Pace.__index = Pace
 
 local MARGIN, BACKOFF, SLOWEST = 0.1, 0.6, 1 / 60000
-local SHORTEST_STEP, CALLS_PER_REFUSAL, SAME_RATE, LAST_STEP = 1500, 60, 1.3, 25
+local SHORTEST_STEP, FEWEST_CALLS, FEWEST_ROUND_TRIPS, SLOW_STEP = 1500, 8, 15, 15000
+local CALLS_PER_REFUSAL, LONG_STEP, SAME_RATE, LAST_STEP = 35, 4000, 1.3, 25
+
+local function countFrom(since, calls) return { since = since, calls = calls or 0 } end
 
 function Pace.from(saved)
   return setmetatable(saved or {
-    acceptedRate = INF, step = SHORTEST_STEP, growingSince = -INF, cutPace = INF, cutAt = -INF, pausedUntil = -INF,
-    lastStart = -INF, earlier = { since = -INF, calls = 0 }, latest = { since = -INF, calls = 0 },
+    acceptedRate = INF, growingSince = -INF, step = SHORTEST_STEP, shortStep = SHORTEST_STEP, window = 0,
+    cutPace = INF, firstCutAt = -INF, cutAt = -INF, refusals = 0, roundTrip = 0,
+    lastStart = -INF, startBefore = -INF, blockedUntil = -INF,
+    cycle = countFrom(-INF), recent = countFrom(-INF), latest = countFrom(-INF), sinceCut = countFrom(-INF),
   }, Pace)
 end
 
 function Pace:rate()
   if self.cutPace ~= INF then return self.cutPace end
-  local steps = (time - self.growingSince) / self.step
+  local age = time - self.growingSince
+  local steps = age <= 2 * self.step and age / self.step or 2 + (age - 2 * self.step) / self.shortStep
   return steps >= LAST_STEP and INF or self.acceptedRate * (1 + MARGIN * (steps - 1) ^ 3)
 end
 
 -- 'ahead' is how many other processes have their turn first.
 function Pace:waitFor(ahead)
-  if self:rate() == INF then return 0 end
   local wait = self.lastStart + (1 + ahead) / self:rate() - time
   return wait > 1e-6 and wait or 0
 end
 
-function Pace:start(lateness)
-  local dueAt = self.lastStart + 1 / self:rate()
-  self.lastStart = time - dueAt <= lateness and math.min(dueAt, time) or time
-  if self.cutPace == INF and time - self.latest.since >= self.step then
-    self.earlier = self.latest.since == -INF and { since = time, calls = 0 } or self.latest
-    self.latest = { since = time, calls = 0 }
+function Pace:count(calls, startedAt)
+  for _, count in ipairs({ self.cycle, self.recent, self.latest, self.sinceCut }) do
+    if startedAt >= count.since then count.calls = count.calls + calls end
   end
-  self.latest.calls = self.latest.calls + 1
 end
 
-function Pace:cancelStart(calls) self.latest.calls = self.latest.calls - calls end
+function Pace:start(lateness)
+  local dueAt = self.lastStart + 1 / self:rate()
+  self.startBefore = self.lastStart
+  self.lastStart = time - dueAt <= lateness and math.min(dueAt, time) or time
+  local age = time - self.latest.since
+  if self.cutPace == INF and age >= self.step then
+    self.recent = age < 2 * self.step and self.latest or countFrom(time)
+    self.latest = countFrom(time)
+  end
+  self:count(1, time)
+end
 
-function Pace:measure(moment)
-  return math.max(1, self.earlier.calls + self.latest.calls) / math.max(1, moment - self.earlier.since)
+-- Unlike in memory, other calls may have started since, and the last of those still sets the time of the next.
+function Pace:cancelStart(startedAt, calls)
+  if calls > 0 and self.lastStart <= startedAt then self.lastStart = self.startBefore end
+  self:count(-calls, startedAt)
+end
+
+function Pace:block(ends) self.blockedUntil = math.max(self.blockedUntil, ends) end
+
+function Pace:measure(moment, leftOut)
+  local function rateOf(count) return math.max(1, count.calls - leftOut) / math.max(1, moment - count.since) end
+  return math.max(rateOf(self.cycle), rateOf(self.recent))
 end
 
 function Pace:refused(startedAt)
-  local stretch = startedAt >= self.latest.since and self.latest or startedAt >= self.earlier.since and self.earlier
-  if stretch then stretch.calls = stretch.calls - 1 end
+  self:count(-1, startedAt)
+  self.refusals = self.refusals + 1
   if startedAt <= self.cutAt then return end
-  local pace = math.min(self:rate(), self:measure(time))
-  self.cutPace = math.max(SLOWEST, pace * (self.cutPace == INF and 1 - MARGIN or BACKOFF))
-  self.cutAt = time
+  local isFirstRound = self.cutPace == INF
+  local pace = math.min(self:rate(), self:measure(time, 0))
+  self.cutPace = math.max(SLOWEST, pace * (isFirstRound and 1 - MARGIN or BACKOFF))
+  self.cutAt, self.sinceCut, self.roundTrip = time, countFrom(time), time - startedAt
+  if isFirstRound then self.firstCutAt = time end
+end
+
+function Pace:setStep(rate, refusedFor, cycleLength)
+  local isSame = rate < self.acceptedRate * SAME_RATE and rate > self.acceptedRate / SAME_RATE
+  if isSame and refusedFor > self.step then self.window = math.min(cycleLength, 3 * refusedFor) end
+  local enough = math.max(math.min(FEWEST_CALLS / rate, 2 * self.shortStep), FEWEST_ROUND_TRIPS * self.roundTrip)
+  self.shortStep = math.max(SHORTEST_STEP, self.window, math.min(SLOW_STEP, enough))
+  local longest = math.max(CALLS_PER_REFUSAL / rate, math.min(LONG_STEP, self.refusals * CALLS_PER_REFUSAL / rate))
+  self.step = math.max(self.shortStep, isSame and math.min(2 * self.step, longest) or 0)
 end
 
 function Pace:accepted(startedAt)
   if self.cutPace == INF or startedAt <= self.cutAt then return end
-  local ended = time - math.max(0, startedAt - math.max(self.cutAt + 1 / self.cutPace, self.pausedUntil))
-  local rate = math.max(SLOWEST, self:measure(ended))
-  local isSame = rate < self.acceptedRate * SAME_RATE and rate > self.acceptedRate / SAME_RATE
-  self.step = math.max(SHORTEST_STEP, isSame and math.min(2 * self.step, CALLS_PER_REFUSAL / rate) or 0)
-  self.acceptedRate, self.growingSince, self.cutPace = rate, ended, INF
-  self.earlier, self.latest = { since = time, calls = 0 }, { since = time, calls = 0 }
+  local allowedAt = math.max(self.cutAt + 1 / self.cutPace, self.blockedUntil)
+  local ended, calls = math.min(startedAt, allowedAt + self.step), self.sinceCut.calls
+  local rate = math.max(SLOWEST, self:measure(ended, calls))
+  self:setStep(rate, ended - self.firstCutAt, ended - self.cycle.since)
+  self.acceptedRate, self.growingSince, self.cutPace, self.refusals = rate, ended + (time - startedAt), INF, 0
+  self.cycle, self.recent, self.latest = countFrom(startedAt, calls), countFrom(startedAt, calls), countFrom(startedAt, calls)
 end
 `;

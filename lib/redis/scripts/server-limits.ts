@@ -82,7 +82,7 @@ function ServerLimits:leaveFlight(weights, startedAt, calls)
 end
 
 function ServerLimits:cancelStart(weights, startedAt, calls)
-  self.state.pace:cancelStart(calls)
+  self.state.pace:cancelStart(startedAt, calls)
   self:leaveFlight(weights, startedAt, calls)
 end
 
@@ -93,7 +93,7 @@ function ServerLimits:hear(weights, startedAt, outcome, stated)
     local call = { weight = weight, startedAt = startedAt, inFlight = limit.inFlight:total(), outcome = outcome }
     if said then
       limit.quota:hear(said, call, weights[index] * rules.interval / rules.limit)
-      isUsedUp, statesAny = isUsedUp or (said.remaining < weight and limit.quota:knowsWhenMoreComes()), true
+      isUsedUp, statesAny = isUsedUp or (said.remaining < weight and limit.quota:canPrevent(weight)), true
     else
       limit.quota:miss(call)
     end
@@ -115,7 +115,14 @@ function ServerLimits:observe(weights, startedAt, outcome, stated)
   end
 end
 
-function ServerLimits:pause(ends) self.state.pace.pausedUntil = ends end
+function ServerLimits:block(ends) self.state.pace:block(ends) end
+
+-- How long a stated quota has no room, even for the lightest call with none in flight.
+function ServerLimits:usedUpFor()
+  local wait = 0
+  for _, limit in ipairs(self.followed) do wait = math.max(wait, limit.quota:waitFor(1, 0)) end
+  return wait
+end
 
 function ServerLimits:limitsInForce()
   local inForce = {}

@@ -7,7 +7,7 @@ local Quota = {}
 Quota.__index = Quota
 
 local RESERVE_CALLS, RESERVE_SHARE, PROBING_RESERVE_SHARE = 20, 0.1, 0.5
-local LONGEST_PROBE_GAP, SHORTEST_RECHECK = 60000, 50
+local GAP_DECAY, LONGEST_PROBE_GAP, SHORTEST_RECHECK = 0.98, 60000, 50
 
 function Quota.from(saved)
   return setmetatable(saved or {
@@ -22,16 +22,21 @@ function Quota:limitIn(interval) return self.refill > 0 and self.refill * interv
 
 function Quota:level() return math.min(self.limit, self.remaining + self.refill * (time - self.countedAt)) end
 
-function Quota:reserveFor(weight)
+function Quota:reserveFor(weight, others)
   local size = self.limit == INF and self.mostSeen or self.limit
   local share = self:knowsWhenMoreComes() and RESERVE_SHARE or PROBING_RESERVE_SHARE
-  return math.min(RESERVE_CALLS * weight, math.floor(share * size))
+  return math.min(RESERVE_CALLS * weight + (others or 0), math.floor(share * size))
+end
+
+function Quota:canPrevent(weight)
+  return self:knowsWhenMoreComes() or self:reserveFor(weight) >= RESERVE_CALLS * weight
 end
 
 function Quota:waitFor(weight, inFlight)
   if self.remaining == INF or weight == 0 then return 0 end
   local level = self:level() - inFlight
-  local needed = math.min(weight + self:reserveFor(weight), self.limit)
+  local others = self.refill == 0 and self:knowsWhenMoreComes() and inFlight or 0
+  local needed = math.min(weight + self:reserveFor(weight, others), self.limit)
   if level + ROUNDING >= needed then return 0 end
 
   local untilAnswer = inFlight > 0 and math.max(SHORTEST_RECHECK, self.heardAt - self.askedAt) or 0
@@ -42,10 +47,17 @@ function Quota:waitFor(weight, inFlight)
   return math.max(untilAnswer, level >= weight and 0 or self.resetAt - time)
 end
 
-function Quota:setProbeGap(weight, refused, spacing)
-  local callsLacking = (self:reserveFor(weight) - self.remaining) / weight
+function Quota:assumeLarge(weight)
+  if self.remaining > self:reserveFor(weight) then return end
+  self.mostSeen = math.max(self.mostSeen, RESERVE_CALLS * weight / PROBING_RESERVE_SHARE)
+end
+
+function Quota:setProbeGap(call, hasFallen, spacing)
   local doubled = math.max(2 * self.probeGap, spacing, 1)
-  self.probeGap = math.min(refused and doubled or math.min(doubled, spacing * 2 ^ callsLacking), LONGEST_PROBE_GAP)
+  local callsLacking = (self:reserveFor(call.weight) - self.remaining) / call.weight
+  local most = hasFallen and doubled or math.max(spacing, self.probeGap * GAP_DECAY)
+  local gap = call.outcome == 'rate-limited' and doubled or math.min(most, spacing * 2 ^ callsLacking)
+  self.probeGap = math.min(gap, LONGEST_PROBE_GAP)
 end
 
 function Quota:hear(stated, call, spacing)
@@ -64,11 +76,14 @@ function Quota:hear(stated, call, spacing)
   local isSameWindow = not stated.steady and isLower and self.resetAt > time and time + resetMs - self.resetAt < 1000
   self.resetAt = math.min(time + resetMs, isSameWindow and self.resetAt or INF)
   if used > 0 then self.refill = used / resetMs elseif not stated.steady or limit == INF then self.refill = 0 end
+  local silence = self.heardAt == -INF and 0 or startedAt - self.heardAt
   self.remaining, self.limit = remaining, limit
   self.mostSeen = math.max(self.mostSeen, stated.remaining)
   self.askedAt = math.max(self.askedAt, startedAt)
   self.countedAt, self.heardAt = time, time
-  if isNewer and weight > 0 then self:setProbeGap(weight, call.outcome == 'rate-limited', spacing) end
+  if not isNewer or weight == 0 then return end
+  if math.max(spacing, silence) > latency then self:assumeLarge(weight) end
+  self:setProbeGap(call, isLower, spacing)
 end
 
 function Quota:miss(call)

@@ -57,8 +57,8 @@ export function throttleScript(limits: readonly ScriptLimit[]): Script {
 
 /**
  * Takes in a process's reports, and starts as many of its calls, from the first on, as every limit has room for.
- * After the line's, ARGV has a `ThrottleRequest` as JSON. After the line's, the answer has Redis's time and, with
- * `adapt`, the limits in force.
+ * After the line's, ARGV has a `ThrottleRequest` as JSON. After the line's, the answer has Redis's time, how long the
+ * server allows no call at all, and with `adapt` the limits in force.
  */
 const THROTTLE = /* @__PURE__ */ new Script(
   ['line', 'places', 'pause', 'holds', 'adapt'],
@@ -82,7 +82,7 @@ local paused = math.max(0, redis.call('PTTL', pauseKey))
 if request.pause > paused then
   paused = request.pause
   redis.call('SET', pauseKey, 1, 'PX', paused)
-  if server then server:pause(time + paused) end
+  if server then server:block(time + paused) end
 end
 
 for _, report in ipairs(request.reports) do
@@ -144,11 +144,13 @@ for _, weights in ipairs(request.calls) do
 end
 
 for _, meter in ipairs(meters) do meter:save() end
+if server and denied then server:block(time + wait) end
 if server then server:save() end
 
 -- Redis would cut a number in an answer to a whole one, so these go as text.
 local result = answer(granted, denied, math.min(wait, ${Number.MAX_SAFE_INTEGER}))
 result[#result + 1] = string.format('%.17g', time)
+result[#result + 1] = string.format('%.17g', math.max(paused, server and server:usedUpFor() or 0))
 for _, limit in ipairs(server and server:limitsInForce() or {}) do
   result[#result + 1] = string.format('%.17g', limit == math.huge and ${UNLIMITED} or limit)
 end
