@@ -98,6 +98,7 @@ describeWithRedis("a throttle's script", () => {
     };
 
     const running: Charge[] = [];
+    const checks: Promise<void>[] = [];
     const seen = { started: 0, denied: 0 };
     for (let step = 0; step < 500; step++) {
       time += random.pick(0, 1, 1, 5, 20, 20, 150, 150, random.pick(1000, 1000, 4000, 70_000));
@@ -108,7 +109,7 @@ describeWithRedis("a throttle's script", () => {
         local.observe(charge, observation);
         local.correct(charge, names[0]!, charge.weights[0]! - 1);
         const refund = { ...charge, weights: names.map((_, index) => Number(index === 0)) };
-        await ask(
+        void ask(
           [
             { type: 'end', charge, start, observation },
             { type: 'refund', charge: refund, start },
@@ -119,20 +120,19 @@ describeWithRedis("a throttle's script", () => {
       }
       const charge = { names, weights: names.map(() => 1 + random.below(4)), startedAt: 0 };
       const wait = local.take(charge);
-      const answer = await ask([], [charge.weights]);
-      expect({ seed, step, granted: answer.granted, wait: answer.wait }).toEqual({
-        ...{ seed, step, granted: Number(wait === 0) },
-        // Redis answers in whole milliseconds.
-        wait: Math.abs(answer.wait! - 0.5 - wait) <= 0.501 ? answer.wait : wait,
-      });
-      if (adapt)
-        expect({ step, inForce: answer.inForce }).toEqual({
-          step,
-          inForce: local.limitsInForce().map(close),
-        });
+      const inForce = adapt ? local.limitsInForce().map(close) : [];
+      const check = (answer: Awaited<ReturnType<typeof ask>>) => {
+        // Redis rounds a wait up to whole milliseconds.
+        const isSameWait = Math.abs(answer.wait! - 0.5 - wait) <= 0.501;
+        const expected = { granted: Number(wait === 0), wait: isSameWait ? answer.wait : wait, inForce };
+        expect({ seed, step, ...answer }).toEqual({ seed, step, ...expected });
+      };
+      // Not awaited, so that Redis gets the whole history in one stream.
+      checks.push(ask([], [charge.weights]).then(check));
       if (wait === 0) running.push(charge);
       seen[wait === 0 ? 'started' : 'denied']++;
     }
+    await Promise.all(checks);
     return seen;
   }
 

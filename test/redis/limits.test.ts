@@ -146,19 +146,25 @@ describeWithRedis("a fleet's throttle", () => {
     });
 
     it('counts the calls that other processes have in flight', async () => {
-      const { call, ran } = guarded(throttle(adaptive));
-      await call(stating(30));
       const { until, end } = held();
-      const running = times(6, () => call({ until }));
-      await eventually(() => ran.length === 7);
-      anotherProcess();
-      const other = guarded(throttle({ ...adaptive, mode: 'reject' }));
-      const more = times(30, () => outcome(other.call({ until })));
-      await more.at(-1);
-      expect(other.ran.length).toBeGreaterThan(0);
-      expect(other.ran.length).toBeLessThanOrEqual(30 - 6);
+      const startedIn = async (name: string, callsOfEach: number[]) => {
+        const options = { ...adaptive, mode: 'reject', shared: name };
+        const scripts = await scriptsRun(redis.admin);
+        await guarded(throttle(options)).call(stating(40));
+        await eventually(async () => (await scriptsRun(redis.admin)) >= scripts + 2);
+        let started = 0;
+        for (const count of callsOfEach) {
+          anotherProcess();
+          const { call, ran } = guarded(throttle(options));
+          void Promise.all(times(count, () => outcome(call({ until }))));
+          await eventually(() => controls(call).pending === 0);
+          started += ran.length;
+        }
+        return started;
+      };
+      const alone = await startedIn('alone', [60]);
+      expect([alone > 3 && alone <= 40, await startedIn('fleet', [3, 60])]).toEqual([true, alone]);
       end();
-      await Promise.all([...running, ...more]);
     });
 
     it('slows every process down after a bare refusal', async () => {
