@@ -2,6 +2,7 @@
 // msw, Next.js or a tracer replaces it with a function that calls the one before.
 
 import { createStorage, type Storage } from '../core/support/async-context.js';
+import { isRequest } from './outgoing.js';
 
 type Input = string | URL | Request;
 
@@ -50,11 +51,12 @@ export class GlobalFetch {
 
   /** Whether this request is an attempt that we, or another `createFetch`, have already put through policies. */
   isAttempt(input: Input, init: RequestInit | undefined): boolean {
-    const request = typeof input === 'object' && 'url' in input ? input : undefined;
+    const request = isRequest(input) ? input : undefined;
     let handover = currentHandover(init?.signal ?? request?.signal);
     if (!handover) return false;
     const method = init?.method ?? request?.method ?? 'GET';
-    if (handover.url === (request?.url ?? String(input as string)) && handover.method === method) return true;
+    const url = typeof input === 'string' ? input : (request?.url ?? (input as URL).href);
+    if (handover.url === url && handover.method === method) return true;
     // A wrapper may have changed the URL.
     for (; handover; handover = handover.outer) if (handover.from === this) return true;
     return false;

@@ -23,7 +23,14 @@ export interface FetchOverrides extends Pick<StackSections, 'timeout' | 'hedge'>
   /** Default: 3 attempts, for what is transient: network failures, timeouts, 408, 425, 429 and most 5xx. */
   retry?: RetryOptions<Response> | number | string | undefined;
   /** Gives a response when the request has failed, also with a transient status. */
-  fallback?: FetchFallback | (Pick<FallbackOptions, 'when'> & { use?: FetchFallback; value?: Response });
+  fallback?:
+    | FetchFallback
+    | (Pick<FallbackOptions, 'when'> & {
+        /** Makes the response. */
+        use?: FetchFallback;
+        /** A fixed response, of which each caller gets a clone. */
+        value?: Response;
+      });
   /** The methods that may be repeated without an `Idempotency-Key`. Default: GET, HEAD, OPTIONS, PUT and DELETE. */
   methods?: readonly string[] | undefined;
   /** Runs just before each attempt is sent. It may set the request's headers, or return another request. */

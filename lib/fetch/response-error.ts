@@ -7,6 +7,7 @@ const inProgress = /* @__PURE__ */ new WeakSet<Response>();
  * The caller never does: it gets the response.
  */
 export class ResponseError extends Error {
+  /** Always `'ResponseError'`. */
   override readonly name = 'ResponseError';
   /** The response's status. */
   readonly status: number;
