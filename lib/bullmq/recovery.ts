@@ -16,9 +16,16 @@ interface BullOptions {
   skipVersionCheck: true;
 }
 
+/** The options of ioredis that we replace. BullMQ's own type leaves them untyped. */
+interface ReplacedOptions {
+  lazyConnect?: boolean;
+  socketTimeout?: number;
+  reconnectOnError?: ((error: Error) => boolean | number) | null;
+}
+
 interface UsersClient {
   readonly status: string;
-  readonly options: RedisOptions;
+  readonly options: ReplacedOptions;
   connect(): Promise<unknown>;
 }
 
@@ -49,7 +56,7 @@ export class Recovery {
     const isUsers = isClient(connection);
     const holder = isUsers
       ? this.onUsersClient(connection as UsersClient, () => createOn(connection))
-      : createOn(this.ownOptions(connection as RedisOptions));
+      : createOn(this.ownOptions(connection));
 
     const { main, blocking } = clientsOf(holder);
     if (blocking) this.watchdogs.push(new Watchdog(blocking, { timeout, isBlocking: true }));
@@ -82,7 +89,7 @@ export class Recovery {
     };
   }
 
-  private overridesOf({ reconnectOnError }: RedisOptions): RedisOptions {
+  private overridesOf({ reconnectOnError }: ReplacedOptions): ReplacedOptions {
     return {
       // BullMQ connects at once in any case, and with `lazyConnect` it gives up for good if that attempt fails.
       lazyConnect: false,
