@@ -1,3 +1,4 @@
+import type { PolicyName } from '../core/policy/policy-names.js';
 import type { MaybePromise } from '../options/callbacks.js';
 import type { Duration } from '../options/duration.js';
 import type { RetryOptions } from '../policies/retry/options.js';
@@ -53,7 +54,7 @@ export interface ResistorOptions<Item = unknown> {
   /** Paces the worker calls, retries included: all together, or those of each thread. Default: unbound. */
   limiter?: { level?: 'global' | 'thread'; strategy?: Strategy };
   /** The options of `@Retry`, or a number of attempts. A retrying batch keeps its thread. Default: off. */
-  retry?: (RetryOptions & { policy?: string }) | number | string | boolean | undefined;
+  retry?: (RetryOptions & { policy?: PolicyName }) | number | string | boolean | undefined;
   /** A bound on each worker call. A worker that timed out keeps its thread until it ends. */
   timeout?: Duration | undefined;
   /** The worker answers with an entry for each record, and only the records that failed are retried. */

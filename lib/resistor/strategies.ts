@@ -1,5 +1,6 @@
 import type { Call } from '../core/call/call.js';
-import { DEFAULT_QUEUE_BOUNDS, WaitQueue, type Limit } from '../core/queue/wait-queue.js';
+import { DEFAULT_QUEUE_BOUNDS, type Limit } from '../core/queue/limit.js';
+import { WaitQueue } from '../core/queue/wait-queue.js';
 import { buildPolicy } from '../core/policy/build.js';
 import type { Policy } from '../core/policy/policy.js';
 import type { Scope } from '../core/scope/scope.js';

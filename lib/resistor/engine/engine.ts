@@ -311,7 +311,7 @@ export class Engine<Item> implements Unfinished, Reporter {
     if (!this.isBusy) scope.backlog.add(this);
     this.isBusy = true;
     this.ledger.counts.received++;
-    if (this.isFull) this.dispatcher.addInPlaceOfOldest(entry, this.fullError());
+    if (settings.dropOldest && this.isFull) this.dispatcher.addInPlaceOfOldest(entry, this.fullError());
     else this.dispatcher.add(entry);
 
     if (!scope.backlog.shuttingDown) return;

@@ -49,10 +49,19 @@ export function entryOf<Item>(
   return { record, resolve, reject, outcome: undefined, attempts: 0, inWorker: false, ended: false };
 }
 
+let latestResolve: Entry['resolve'];
+
+/** One executor for all, since a burst of `submit` spends most of its time on garbage, such as a closure for each. */
+function keepResolve(resolve: (result: unknown) => void): void {
+  latestResolve = resolve;
+}
+
 /** An entry that has the promise of its `outcome`. */
 export function submission<Item>(record: Item): Entry<Item> {
-  const entry = entryOf(record, undefined, rejectOutcome);
-  entry.outcome = new Promise((resolve) => (entry.resolve = resolve));
+  const outcome = new Promise(keepResolve);
+  const entry = entryOf(record, latestResolve, rejectOutcome);
+  entry.outcome = outcome;
+  latestResolve = undefined;
   return entry;
 }
 

@@ -60,10 +60,11 @@ export class Group<Item> implements RetryHooks {
   /** Gives the groups that its unended records were split into. It never rejects. */
   async run(): Promise<readonly GroupSpec<Item>[]> {
     const { retrier } = this.thread.rules;
+    if (this.entries.every((entry) => entry.ended)) return [];
     try {
       if (this.spec.waitsFirst) await this.waitToResend(this.entries);
       if (retrier) await retrier.run(this.call, (call) => this.attemptWithin(call), { hooks: this });
-      else await this.attemptWithoutRetry();
+      else await this.attempt(this.call).catch((error: unknown) => this.resendWithoutRetry(error));
     } catch (error) {
       this.deadline?.stop();
       await this.fail(error);
@@ -136,18 +137,20 @@ export class Group<Item> implements RetryHooks {
     this.earlier = errors.slice(0, -1);
   }
 
-  private async attemptWithoutRetry(): Promise<void> {
-    for (;;) {
+  private async resendWithoutRetry(failure: unknown): Promise<void> {
+    while (!this.call.aborted && (await this.judge(undefined, true)) === 'repeat') {
       try {
         return void (await this.attempt(this.call));
       } catch (error) {
-        if (this.call.aborted || (await this.judge(undefined, true)) !== 'repeat') throw error;
+        failure = error;
       }
     }
+    throw failure;
   }
 
   /** The deadline aborts the attempt alone, since its timeout may be an outage that the records wait for. */
   private attemptWithin(call: Call): Promise<unknown> {
+    this.tried = unended(this.entries);
     if (!this.deadline) return this.attempt(call);
     const inner = (this.attemptCall = call.fork());
     this.timeBeforeAttempt = this.deadline.remaining;
@@ -160,9 +163,8 @@ export class Group<Item> implements RetryHooks {
   private async attempt(call: Call): Promise<unknown> {
     const { thread, deadline } = this;
     this.outcome = this.thrown = undefined;
-    this.tried = unended(this.entries);
     try {
-      this.outcome = await thread.attempt(this.tried, call, deadline);
+      this.outcome = await thread.attempt(this.entries, call, deadline);
     } catch (error) {
       if (thread.last.call === undefined) for (const entry of unended(this.entries)) entry.error = error;
       if (!call.aborted) deadline?.start();

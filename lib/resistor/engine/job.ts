@@ -37,10 +37,10 @@ export class Job<Item> implements BatchJob<Item> {
   /** Resolves when every record has ended. A worker that timed out may still be running. */
   async run(): Promise<void> {
     const stack: GroupSpec<Item>[] = [{ entries: this.assignment.entries, isBisected: false }];
-    for (let spec; (spec = stack.pop());) {
-      if (spec.entries.every((entry) => entry.ended)) continue;
-      this.group = new Group(spec, this.thread, this.parts);
-      stack.push(...(await this.group.run()).toReversed());
+    while (stack.length > 0) {
+      this.group = new Group(stack.pop()!, this.thread, this.parts);
+      const next = await this.group.run();
+      if (next.length > 0) stack.push(...next.toReversed());
     }
     this.prober.endProbe(this.assignment);
   }

@@ -44,13 +44,14 @@ export class Ledger<Item> {
   /** `results` has one for each entry, where the worker gives any. */
   succeed(entries: readonly Entry<Item>[], results?: readonly unknown[]): void {
     const records: Item[] | undefined = this.events.hears('worker.succeeded') ? [] : undefined;
-    entries.forEach((entry, index) => {
-      if (entry.ended) return;
+    for (let index = 0; index < entries.length; index++) {
+      const entry = entries[index]!;
+      if (entry.ended) continue;
       entry.ended = true;
       this.counts.succeeded++;
       entry.resolve?.(results?.[index]);
       records?.push(entry.record);
-    });
+    }
     if (records?.length) this.events.emit('worker.succeeded', { records });
   }
 
@@ -96,7 +97,7 @@ export class Ledger<Item> {
     // With `whenDown` unset the outage is there to keep dead letters from being forgotten.
     const mayEvict = !(reason === 'failed' && this.outage.isDown && settings.whenDown === undefined);
     if (!hooks.onDeadLetter) for (const letter of letters) this.file(letter, mayEvict);
-    if (!scope.events.hears('rejected')) return;
+    if (!scope.hears('rejected')) return;
     for (const [error, group] of byError(dying)) {
       const errors = [...earlier, error];
       scope.emit('rejected', name, {

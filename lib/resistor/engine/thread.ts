@@ -6,7 +6,6 @@ import { NonRetryableError } from '../../errors.js';
 import { withinTime } from '../../policies/timeout/time-limit.js';
 import { now } from '../../time/clock.js';
 import { Failed, readAnswer } from './answers.js';
-import type { Hold } from './config.js';
 import type { Deadline } from './deadline.js';
 import { recordsOf, unended, type Entry } from './entry.js';
 import { leadingFailure, noteFailure } from './failures.js';
@@ -185,28 +184,29 @@ export class Thread<Item> {
     const input = (settings.kind === 'record' ? first.record : recordsOf(entries)) as never;
     const fields = { threadId: this.assignment.threadId!, attempt: first.attempts };
     const context = withSignalOf(call, 'error' in first ? { ...fields, lastError: first.error } : fields);
-    const markUncertain = (): void => entries.forEach((entry) => (entry.uncertain = true));
-    call.onAbort(markUncertain);
-
     const ended = (): void => {
       this.running = undefined;
-      call.offAbort(markUncertain);
       if (!call.aborted) return;
-      for (const entry of entries) entry.inWorker = false;
+      for (const entry of entries) Object.assign(entry, { inWorker: false, uncertain: true });
       this.handBackIfPaused();
     };
-    const hold: Hold = (work) => void (this.held = Promise.all([this.held, work]));
     markStarted(call);
     let work: Promise<unknown>;
     try {
       work = Promise.resolve(
-        settings.kind === 'slices' ? worker(input, context, hold) : worker(input, context),
+        settings.kind === 'slices'
+          ? worker(input, context, (work) => this.hold(work))
+          : worker(input, context),
       );
     } catch (error) {
       work = Promise.reject(error);
     }
     this.running = work.then(ended, ended);
     return work;
+  }
+
+  private hold(work: Promise<unknown>): void {
+    this.held = Promise.all([this.held, work]);
   }
 
   private read(entries: readonly Entry<Item>[], value: unknown): Answer<Item> {
@@ -243,6 +243,7 @@ export class Thread<Item> {
   private note(entry: Entry<Item>, error: unknown): void {
     noteFailure(entry, this.parts.ledger.show(entry.record), error, this.began);
     entry.inWorker = this.running !== undefined;
+    if (entry.inWorker) entry.uncertain = true;
   }
 
   /** Tells of a failed call, and gives the error that decides the wait. */
