@@ -43,6 +43,7 @@ function definition(): PolicyDefinition<BatchedSettings> {
         per: 'instance',
         key,
         create: () => new Batcher(settings, plan, site, !!key),
+        update: (batcher) => batcher.update(settings, plan),
       });
       return { execute: (call, next) => batcherOf(call).execute(call, next) };
     },

@@ -55,6 +55,10 @@ export class Batcher implements PolicyState {
     return onAnswered ? answer.finally(onAnswered) : answer;
   }
 
+  update(settings: ResistorSettings, plan: Plan): void {
+    this.engine.update(settings, plan);
+  }
+
   pending(): number {
     return this.engine.size;
   }

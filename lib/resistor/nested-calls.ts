@@ -18,14 +18,16 @@ let unfinishedRuns = 0;
 
 /** The runs of one instance and key of a `@Batched` method that wait for other batches. */
 export class NestedCalls {
-  private readonly waiting = new Set<Run>();
+  private waitingRuns = 0;
+  /** For each method that is waited for, by how many runs. */
+  private readonly waitsFor = new Map<NestedCalls, number>();
 
   /** `onCircle` is called when this method has become part of a circle. */
   constructor(private readonly onCircle: () => void) {}
 
   /** Whether all of that many threads wait for calls, some of which lead back here. */
   isDeadlocked(threads: number): boolean {
-    return this.waiting.size >= threads && this.reachable().has(this);
+    return this.waitingRuns >= threads && this.reachable().has(this);
   }
 
   /** Runs the method, and notes the calls that it makes until it ends. */
@@ -36,7 +38,7 @@ export class NestedCalls {
       return await inside(run, work);
     } finally {
       run.hasEnded = true;
-      this.waiting.delete(run);
+      for (const method of run.waitsFor.keys()) this.stopWaiting(run, method);
       // While it is enabled, it slows every promise of the process.
       if (--unfinishedRuns === 0) storage?.disable?.();
     }
@@ -47,16 +49,23 @@ export class NestedCalls {
     const run = running ?? storage?.getStore();
     if (!run || run.hasEnded) return undefined;
     const { owner, waitsFor } = run;
-    const earlier = waitsFor.get(this) ?? 0;
-    waitsFor.set(this, earlier + 1);
-    owner.waiting.add(run);
-    if (earlier === 0) this.reportCircleWith(owner);
+    if (addTo(waitsFor, this, 1) === 1) owner.startWaiting(run, this);
     return () => {
-      const left = waitsFor.get(this)! - 1;
-      if (left > 0) waitsFor.set(this, left);
-      else waitsFor.delete(this);
-      if (waitsFor.size === 0) owner.waiting.delete(run);
+      if (waitsFor.get(this) === 1) owner.stopWaiting(run, this);
+      else if (!run.hasEnded) addTo(waitsFor, this, -1);
     };
+  }
+
+  private startWaiting(run: Run, method: NestedCalls): void {
+    if (run.waitsFor.size === 1) this.waitingRuns++;
+    addTo(this.waitsFor, method, 1);
+    method.reportCircleWith(this);
+  }
+
+  private stopWaiting(run: Run, method: NestedCalls): void {
+    run.waitsFor.delete(method);
+    if (run.waitsFor.size === 0) this.waitingRuns--;
+    addTo(this.waitsFor, method, -1);
   }
 
   private reportCircleWith(caller: NestedCalls): void {
@@ -66,14 +75,18 @@ export class NestedCalls {
 
   /** The methods that this one waits for, directly or through others. */
   private reachable(): Set<NestedCalls> {
-    const found = new Set<NestedCalls>();
-    const visit = ({ waiting }: NestedCalls): void => {
-      for (const run of waiting) for (const method of run.waitsFor.keys()) found.add(method);
-    };
-    visit(this);
-    for (const method of found) visit(method);
+    const found = new Set(this.waitsFor.keys());
+    for (const { waitsFor } of found) for (const method of waitsFor.keys()) found.add(method);
     return found;
   }
+}
+
+/** Gives the new count. A count of 0 is not kept. */
+function addTo<Key>(counts: Map<Key, number>, key: Key, amount: number): number {
+  const count = (counts.get(key) ?? 0) + amount;
+  if (count === 0) counts.delete(key);
+  else counts.set(key, count);
+  return count;
 }
 
 function inside(run: Run, work: () => Promise<unknown>): Promise<unknown> {

@@ -65,7 +65,7 @@ export class RateLimiterStrategy implements Strategy {
   constructor(options?: RateLimiterOptions) {
     const { burst, adapt } = THROTTLE_SCHEMA;
     const schema = { occurrence: wholeNumber(1), interval: positiveDuration, burst, adapt, shared: text };
-    const { occurrence: limit, ...rest } = readOptions(schema, options, 'RateLimiterStrategy:');
+    const { occurrence: limit = 1, ...rest } = readOptions(schema, options, 'RateLimiterStrategy:');
     this.throttle = { limit, ...rest };
   }
 

@@ -14,9 +14,12 @@ import {
   wrap,
 } from 'resistor-kit';
 import { advance, settle, sleep, useFakeTime, watch } from '../support/time.js';
-import { range, transient } from '../support/workers.js';
+import { captureLog, range, transient } from '../support/workers.js';
 
-beforeEach(useFakeTime);
+beforeEach(() => {
+  useFakeTime();
+  captureLog();
+});
 
 describe('a @Batched method that calls itself', () => {
   it.each([

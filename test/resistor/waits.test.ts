@@ -1,7 +1,7 @@
 import { beforeEach, describe, expect, it } from '@jest/globals';
-import { RateLimiterStrategy, updatePolicy } from 'resistor-kit';
+import { Batched, RateLimiterStrategy, updatePolicy, wrap } from 'resistor-kit';
 import { advance, settle, useFakeTime } from '../support/time.js';
-import { captureLog, failWith, spyWorker } from '../support/workers.js';
+import { captureLog, failWith, range, spyWorker } from '../support/workers.js';
 import { database, httpError, loaded, refused } from './outage-set-up.js';
 
 const steady = { backoff: 'constant', jitter: 'none' };
@@ -85,4 +85,20 @@ it('follows an update of the policy that retry names, from the next batch on', a
   rows.tryPush(1);
   await settle(rows.drain());
   expect(rows.deadLetters.list().map(({ attempts }) => attempts)).toEqual([1, 4]);
+});
+
+it('gives a @Batched method the options of an updated policy at its next call, and keeps what waits', async () => {
+  captureLog({ policies: { users: { batched: { threads: 1, batchSize: 1 } } } });
+  const worker = spyWorker(100, (ids) => ids);
+  const load = wrap((ids: number[]) => worker(ids, {}), Batched({ policy: 'users' }));
+  const answer = load(range(3));
+  await advance(10);
+  updatePolicy('users', { batched: { threads: 3, batchSize: 2 } } as any);
+  expect(await settle(Promise.all([answer, load(range(2))]))).toEqual([range(3), range(2)]);
+  expect(worker.calls.map(({ at, input }) => [at, input.length])).toEqual([
+    [0, 1],
+    [10, 1],
+    [10, 1],
+    [100, 2],
+  ]);
 });

@@ -54,9 +54,11 @@ export class Engine<Item> implements Unfinished, Reporter {
   private isCutOff = false;
   private isBusy = false;
 
-  constructor({ name, scope, worker, settings, hooks = {}, plan }: EngineOptions<Item>) {
+  constructor({ name, scope, worker, settings: given, hooks = {}, plan }: EngineOptions<Item>) {
+    // The parts keep this object, and `update` writes to it.
+    const settings = { ...given };
     const config = (this.config = { name, scope, worker, settings, hooks, plan, instance: undefined });
-    const outage = (this.outage = new Outage(settings.whenDown, {
+    const outage = (this.outage = new Outage(settings, {
       started: (error) => this.onOutageStarted(error),
       ended: (elapsed) => this.onOutageEnded(elapsed),
       hearsOfDeaths: () => this.events.hears('record.dead'),
@@ -148,6 +150,14 @@ export class Engine<Item> implements Unfinished, Reporter {
     if (config.plan?.configuration !== config.scope.configuration) {
       config.plan = planOf(config.settings, config.scope, config.name);
     }
+  }
+
+  /** Takes new options. Records that wait stay in the batches that they are in. */
+  update(settings: ResistorSettings, plan: Plan): void {
+    Object.assign(this.config.settings, settings);
+    this.config.plan = plan;
+    if (settings.whenDown !== 'wait') this.outage.abandon();
+    this.dispatcher.dispatch();
   }
 
   /** Takes a record, or throws. */

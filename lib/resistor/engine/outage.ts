@@ -39,9 +39,10 @@ export class Outage {
   private notBefore = 0;
   private mayBeOneDestination = false;
   private deathsInARow = 0;
+  private unsetMeansFail = false;
 
   constructor(
-    private whenDown: ResistorSettings['whenDown'],
+    private readonly settings: Pick<ResistorSettings, 'whenDown'>,
     private readonly listener: OutageListener,
   ) {}
 
@@ -113,13 +114,17 @@ export class Outage {
   /** With `whenDown` unset, nothing waits from now on. */
   waitOnlyIfAsked(): void {
     if (this.whenDown !== undefined) return;
-    this.whenDown = 'fail';
+    this.unsetMeansFail = true;
     this.abandon();
   }
 
   /** Ends the waiting without an event, because the dependency has not come back. */
   abandon(): void {
     this.isDown = this.probesWithOneRecord = false;
+  }
+
+  private get whenDown(): ResistorSettings['whenDown'] {
+    return this.settings.whenDown ?? (this.unsetMeansFail ? 'fail' : undefined);
   }
 
   private end(): void {
