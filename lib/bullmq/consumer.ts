@@ -108,16 +108,18 @@ export class Consumer implements Taker {
     const holding = this.holdings.get(id) ?? { job, outcome: this.begin(job) };
     holding.job = job;
     this.holdings.set(id, holding);
+    const forget = (): void => void (this.holdings.get(id)?.job === job && this.holdings.delete(id));
     try {
       const outcome = await holding.outcome;
       if (holding.job !== job) return;
-      // A job that fully succeeded is remembered until Redis has been told, since a lost lease may bring it back now.
-      if (outcome.left || outcome.dead.length > 0) this.holdings.delete(id);
+      // A job that fully succeeded is remembered until Redis has removed it, since a lost lease may bring it back.
+      if (outcome.left || outcome.dead.length > 0) forget();
       await this.settle(job, outcome);
+      forget();
     } catch (error) {
-      if (!this.isDisconnected) this.link.logOnce('could not end a job, which may be worked again', error);
-    } finally {
-      if (this.holdings.get(id)?.job === job) this.holdings.delete(id);
+      if (this.isDisconnected) return;
+      this.link.logOnce('could not end a job, which may be worked again', error);
+      new Timer(this.settings.lease, forget, false);
     }
   }
 

@@ -120,6 +120,23 @@ describeWithRedis('DurableResistor, when Redis is down', () => {
     expect(worker.inputs()).toEqual(['a']);
   });
 
+  it('does not work a finished job again if it comes back because its end could not be stored', async () => {
+    const running = gate();
+    const worker = spyWorker(0, () => running.opened);
+    const consumer = open(worker, { batchSize: 1 });
+    await consumer.push('a');
+    await until(() => worker.calls.length > 0);
+    const queue = world.raw();
+    const [job] = await queue.getActive();
+    await world.client().set(queue.toKey(`${job!.id}:lock`), 'another consumer');
+    running.open();
+    await until(() => world.logged.some((line) => line.includes('could not end a job')));
+
+    await job!.moveToWait('another consumer');
+    await consumer.drain();
+    expect(worker.inputs()).toEqual([['a']]);
+  });
+
   it('closes though Redis never confirms its last batch, which is then worked again', async () => {
     const running = gate();
     const worker = spyWorker(0, () => running.opened);

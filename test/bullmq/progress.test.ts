@@ -19,7 +19,7 @@ describeWithRedis("DurableResistor's count, flush and drain", () => {
     const options = { connection: { url: world.redis.url }, prefix: 'resistor-kit:v1' };
     const worker = new Worker(`{${world.name}}`, null, { ...options, removeOnComplete: { count: 0 } });
     world.afterwards(() => worker.close(true));
-    return async () => (await worker.getNextJob('token'))!;
+    return () => worker.getNextJob('token');
   }
 
   /** Waiting jobs that are only ids, with 1 to 3 records each. Gives the number of records. */
