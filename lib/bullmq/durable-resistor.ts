@@ -111,7 +111,10 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
    * Waits for the pushes so far, and sends this process's partial batch. With `waitForWorker`, resolves when every
    * record that is in Redis now has ended, in any process.
    */
-  async flush(options?: { waitForWorker?: boolean }): Promise<void> {
+  async flush(options?: {
+    /** Also waits until the records that are in Redis now have ended. Default: false. */
+    waitForWorker?: boolean;
+  }): Promise<void> {
     const schema = { waitForWorker: option.boolean };
     const { waitForWorker } = readOptions(schema, options, `${this.engine.name}: flush`);
     await this.producer.flush();
@@ -144,7 +147,10 @@ export class DurableResistor<Item = unknown> implements Listenable<ResistorEvent
    * Refuses new records, works those that this process holds, and disconnects. All others stay in Redis, as do those
    * that `timeout` cuts off. It waits for Redis for at most `redisTimeout` more.
    */
-  async close(options?: { timeout?: Duration }): Promise<void> {
+  async close(options?: {
+    /** How long the workers may go on. Default: no limit. */
+    timeout?: Duration;
+  }): Promise<void> {
     const schema = { timeout: option.duration };
     const { timeout = Infinity } = readOptions(schema, options, `${this.engine.name}: close`);
     this.closing ??= this.shutDown(timeout);
