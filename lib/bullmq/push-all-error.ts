@@ -2,6 +2,7 @@ import { show } from '../internal.js';
 
 /** `pushAll` stopped at the failure in `cause`. It hands back what it took, since a stream does not give it twice. */
 export class PushAllError<Item = unknown> extends Error {
+  /** Always `'PushAllError'`. */
   override readonly name = 'PushAllError';
   /** How many records Redis acknowledged. */
   readonly stored: number;
