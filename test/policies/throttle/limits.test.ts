@@ -193,10 +193,10 @@ describe('actualWeight', () => {
       yield* items;
     }
     const stream = wrap(count, Throttle({ ...options, weight: 100 }));
-    const read = async (items, most = Infinity) => {
-      for await (const _item of stream(items)) if (--most === 0) break;
+    const read = async (items, leaves = false) => {
+      for await (const item of stream(items)) if (leaves && item === 0) break;
     };
-    for (const reading of [() => read([100, 0]), () => read([]), () => read([0, 0], 1), () => read([0])]) {
+    for (const reading of [() => read([100, 0]), () => read([]), () => read([0, 0], true), () => read([0])]) {
       await settle(reading());
     }
     expect(starts).toEqual([0, 0, 1000, 2000]);
