@@ -2,7 +2,7 @@
 
 export { firstCause } from './classify/causes.js';
 export { checkClass } from './core/method/check-class.js';
-export { declarationsOf, watchDecoratedPrototypes } from './core/method/declarations.js';
+export { hasDeclarations, watchDecoratedPrototypes } from './core/method/declarations.js';
 export { wrapIn } from './core/method/wrap.js';
 export { bindScope, scopeOf } from './core/scope/binding.js';
 export { defaultScope, Scope } from './core/scope/scope.js';

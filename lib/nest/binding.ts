@@ -1,7 +1,7 @@
 import { isPromise } from 'node:util/types';
 import { Inject, Optional } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import { bindScope, declarationsOf, watchDecoratedPrototypes, type Scope } from '../internal.js';
+import { bindScope, hasDeclarations, watchDecoratedPrototypes, type Scope } from '../internal.js';
 import { isApplication, isOfAnotherCopy } from './application.js';
 import {
   classOf,
@@ -69,7 +69,7 @@ export function prototypeOf(wrapper: Wrapper): object | undefined {
 }
 
 export function isDecorated(value: unknown): value is object {
-  return isObject(value) && declarationsOf(value).length > 0;
+  return isObject(value) && hasDeclarations(value);
 }
 
 function isObject(value: unknown): value is object {

@@ -25,6 +25,14 @@ export function declarationsOf(object: object): Declaration[] {
   return found;
 }
 
+/** Whether an object has or inherits a decorated method. A Nest boot asks this of every provider, so it makes no list. */
+export function hasDeclarations(object: object): boolean {
+  for (let link: object | null = object; link; link = Object.getPrototypeOf(link) as object | null) {
+    if (declarations.has(link)) return true;
+  }
+  return false;
+}
+
 /** Calls back once for each prototype with a decorated method: those there are now, and those to come. */
 export function watchDecoratedPrototypes(watcher: (prototype: object) => void): void {
   watchers.push(watcher);

@@ -165,8 +165,9 @@ export class Method {
   }
 
   /** The decorators of every wrapper of ours on this method, which all see the same arguments and result. */
-  private allDecorators(): AppliedDecorator[] {
+  private allDecorators(): readonly AppliedDecorator[] {
     const wrappers = this.declaration?.methods ?? [this];
+    if (wrappers.length === 1 && !this.inner) return wrappers[0]!.decorators;
     return [...wrappers.flatMap((method) => method.decorators), ...(this.inner?.allDecorators() ?? [])];
   }
 

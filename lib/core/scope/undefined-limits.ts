@@ -7,6 +7,7 @@ type Layer = object | false | undefined;
 const undefinedLimits = /* @__PURE__ */ new WeakMap<object, readonly string[]>();
 
 export function noteUndefinedLimits(written: object, checked: object): void {
+  if (!('limit' in written || 'limits' in written)) return;
   const names = limitsOf(written).flatMap(([name, value]) => (value === undefined ? name : []));
   if (names.length > 0) undefinedLimits.set(checked, names);
 }
