@@ -78,7 +78,9 @@ export {
   withConnectionErrorMessageBackoff,
   withInternalServerErrorBackoff,
   withNetworkBackoff,
+  type CaughtError,
   type PresetFunction,
+  type PresetHook,
   type PresetOptions,
 } from './policies/retry/presets.js';
 export { Retry } from './policies/retry/retry.js';
