@@ -5,9 +5,6 @@ import type { StateId } from './limit.js';
 import type { SlotStore } from './slot-store.js';
 import type { RateStore } from './rate-store.js';
 
-export type { Limiter, StateId } from './limit.js';
-export type { RateRules } from './rate-store.js';
-
 /** What a store does for the `shared` policies. */
 export interface PolicyStore extends Store {
   readonly throttle: RateStore;

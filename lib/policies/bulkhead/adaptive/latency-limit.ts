@@ -115,10 +115,10 @@ export class LatencyLimit {
       return this.endProbe(before, baseline);
     }
     if (!isPrecise) return;
-    if (Math.max(latency / baseline, baseline / latency) <= AGREEMENT) {
-      return this.endProbe(before, (latency + baseline) / 2);
+    const agrees = Math.max(latency / baseline, baseline / latency) <= AGREEMENT;
+    if (latency + (agrees ? 2 * error : 0) > ifQueueing || this.limit <= 1) {
+      return this.endProbe(before, agrees ? (latency + baseline) / 2 : latency);
     }
-    if (latency > ifQueueing || this.limit <= 1) return this.endProbe(before, latency);
     this.baseline = latency;
     this.probe();
   }
