@@ -13,8 +13,6 @@ import { Runner } from './runner.js';
 import { Claim, queueWatchersOf, Waiter } from './waiter.js';
 import { WaitingLine } from './waiting-line.js';
 
-export { DEFAULT_QUEUE_BOUNDS, type Limit, type QueueBounds } from './limit.js';
-
 /** Lets calls through a limit in the order of their line, each in its own async context. */
 export class WaitQueue<Weight = number> implements Unfinished {
   private readonly line = new WaitingLine<Weight>((waiter) => this.runner.isDoomed(waiter));
