@@ -1,5 +1,6 @@
 /** A Resistor's counts since it was made. */
 export interface ResistorAnalytics {
+  /** The batches that were sent. */
   flush: {
     /** Requests to send the buffer. */
     invoked: number;
@@ -12,17 +13,33 @@ export interface ResistorAnalytics {
     /** Milliseconds spent in worker calls. */
     processTime: number;
   };
-  /** Threads at work now, how often one was taken and freed, and the most at once. */
-  thread: { active: number; opened: number; closed: number; maximum: number };
-  /** Batches that wait for a thread now, and the most at once. */
-  queue: { waiting: number; maximum: number };
-  /** `received` is the sum of `buffered`, `working`, `succeeded`, `dead` and `cleared`. */
+  /** The use of threads. */
+  thread: {
+    /** At work now. */
+    active: number;
+    /** Batches that were given a thread. */
+    opened: number;
+    /** Batches that have let go of their thread for good. */
+    closed: number;
+    /** The most at work at once. */
+    maximum: number;
+  };
+  /** Batches that wait for a thread. */
+  queue: {
+    /** Now. */
+    waiting: number;
+    /** The most at once. */
+    maximum: number;
+  };
+  /** What has become of the records. */
   record: {
+    /** The sum of `buffered`, `working`, `succeeded`, `dead` and `cleared`. */
     received: number;
     /** Waiting for a thread now. */
     buffered: number;
     /** Held by a thread now. */
     working: number;
+    /** Done by the worker. */
     succeeded: number;
     /** Counts a record once for each retry. */
     retried: number;

@@ -226,7 +226,7 @@ describe('one destination that is down', () => {
   it('uses up its attempts while the others are served', async () => {
     const worker = deliver();
     const resistor = loaded(worker, ['gone'], { ...hooks, retry: 3 });
-    for (const _ of range(100)) await advance(100).then(() => resistor.tryPush('fine'));
+    for (let sent = 0; sent < 100; sent++) await advance(100).then(() => resistor.tryPush('fine'));
     await advance(10);
     expect([deadOf(resistor), resistor.analytics.record.succeeded]).toEqual([['gone'], 100]);
   });

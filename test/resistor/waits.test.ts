@@ -93,7 +93,7 @@ it('gives a @Batched method the options of an updated policy at its next call, a
   const load = wrap((ids: number[]) => worker(ids, {}), Batched({ policy: 'users' }));
   const answer = load(range(3));
   await advance(10);
-  updatePolicy('users', { batched: { threads: 3, batchSize: 2 } } as any);
+  updatePolicy('users', { batched: { threads: 3, batchSize: 2 } });
   expect(await settle(Promise.all([answer, load(range(2))]))).toEqual([range(3), range(2)]);
   expect(worker.calls.map(({ at, input }) => [at, input.length])).toEqual([
     [0, 1],

@@ -129,8 +129,8 @@ export class Group<Item> implements RetryHooks {
     this.dueAt = (await waits.wait(this.call, delay, floor)) ? dueAt : undefined;
     if (!wasRunning) return;
     const waited = now() - (dueAt - delay) - (pause.total - pausedBefore);
-    deadline!.stop(timeLeft - waited);
-    deadline!.start();
+    deadline.stop(timeLeft - waited);
+    deadline.start();
   }
 
   gaveUp({ errors }: RetryContext): void {
