@@ -16,11 +16,13 @@ export interface BatchedOptions extends Omit<ResistorOptions, 'name' | 'deadLett
 
 /** A decorator for a method from an array to a promise of an array. */
 export interface BatchedDecorator {
+  /** Under `experimentalDecorators`. */
   <Decorated extends (items: never[], ...rest: never[]) => PromiseLike<readonly unknown[]>>(
     target: object,
     key: string | symbol,
     descriptor: TypedPropertyDescriptor<Decorated>,
   ): void;
+  /** As a standard decorator. */
   <Decorated extends (items: never[], ...rest: never[]) => PromiseLike<readonly unknown[]>>(
     method: Decorated,
     context: { readonly kind: 'method' },

@@ -9,11 +9,28 @@ export interface ResistorEvents<Item = unknown> {
   /** Every record of a batch has ended. */
   'flush.executed': undefined;
   /** A worker call did these records. */
-  'worker.succeeded': { records: Item[] };
-  /** A worker call failed for these records. `errors` counts the Resistor's failed calls so far. */
-  'worker.rejected': { rejection: unknown; records: Item[]; errors: number };
-  /** These records will be tried again. `retries` counts from 1. */
-  'worker.retrying': { rejection: unknown; records: Item[]; retries: number };
+  'worker.succeeded': {
+    /** The records that are done. */
+    records: Item[];
+  };
+  /** A worker call failed for these records. */
+  'worker.rejected': {
+    /** The failure. */
+    rejection: unknown;
+    /** The records that failed. */
+    records: Item[];
+    /** The Resistor's failed calls so far. */
+    errors: number;
+  };
+  /** These records will be tried again. */
+  'worker.retrying': {
+    /** The first record's last failure. */
+    rejection: unknown;
+    /** The records that wait for the retry. */
+    records: Item[];
+    /** Which retry it is, counted from 1. */
+    retries: number;
+  };
   /** Another name for `worker.rejected`. */
   'flush.rejected': ResistorEvents<Item>['worker.rejected'];
   /** Another name for `worker.retrying`. */
@@ -23,15 +40,27 @@ export interface ResistorEvents<Item = unknown> {
   /** A dead letter was forgotten to make room for a newer one. */
   'record.evicted': DeadLetter<Item>;
   /** A thread took a batch. */
-  'thread.opened': { threadId: number };
+  'thread.opened': {
+    /** From 0. */
+    threadId: number;
+  };
   /** A thread is free again. */
-  'thread.closed': { threadId: number };
+  'thread.closed': {
+    /** From 0. */
+    threadId: number;
+  };
   /** A thread took the last batch that was ready. */
   'queue.empty': undefined;
-  /** Records have begun to wait for the dependency. `error` is the failure that showed it to be down. */
-  'outage.started': { error: unknown };
-  /** The dependency is back, after `elapsed` milliseconds. */
-  'outage.ended': { elapsed: number };
+  /** Records have begun to wait for the dependency. */
+  'outage.started': {
+    /** The failure that showed it to be down. */
+    error: unknown;
+  };
+  /** The dependency is back. */
+  'outage.ended': {
+    /** How long the outage lasted, in milliseconds. */
+    elapsed: number;
+  };
   /** Nothing waits or runs. */
   empty: undefined;
 }

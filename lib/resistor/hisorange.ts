@@ -7,16 +7,27 @@ import { group, isRecord, pathOf } from '../options/schema.js';
 
 /** The names of a Resistor's events, as @hisorange/resistor exports them. `on` also takes the text itself. */
 export const EVENTS = {
+  /** The buffer is asked for. */
   FLUSH_INVOKED: 'flush.invoked',
+  /** A batch is ready for a thread. */
   FLUSH_SCHEDULED: 'flush.scheduled',
+  /** Every record of a batch has ended. */
   FLUSH_EXECUTED: 'flush.executed',
+  /** The same as `WORKER_REJECTED`. */
   FLUSH_REJECTED: 'flush.rejected',
+  /** The same as `WORKER_RETRYING`. */
   FLUSH_RETRYING: 'flush.retrying',
+  /** A worker call failed. */
   WORKER_REJECTED: 'worker.rejected',
+  /** Records will be tried again. */
   WORKER_RETRYING: 'worker.retrying',
+  /** A thread took a batch. */
   THREAD_OPENED: 'thread.opened',
+  /** A thread is free again. */
   THREAD_CLOSED: 'thread.closed',
+  /** A thread took the last batch that was ready. */
   QUEUE_EMPTY: 'queue.empty',
+  /** Nothing waits or runs. */
   EMPTY: 'empty',
 } as const;
 

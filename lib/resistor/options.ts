@@ -49,12 +49,32 @@ export interface ResistorOptions<Item = unknown> {
   batchSize?: number | string | undefined;
   /** How large a batch may be. */
   buffer?: BufferOptions<Item>;
-  /** The longest that a record waits for its batch to fill, or `false`. `delay` is another name. Default: 1 s. */
-  autoFlush?: { interval?: Duration | undefined; delay?: Duration | undefined } | false;
+  /** The longest that a record waits for its batch to fill, or `false`. Default: 1 s. */
+  autoFlush?:
+    | {
+        /** The longest wait. 0 is one turn of the event loop. */
+        interval?: Duration | undefined;
+        /** Another name for `interval`. */
+        delay?: Duration | undefined;
+      }
+    | false;
   /** Paces the worker calls, retries included: all together, or those of each thread. Default: unbound. */
-  limiter?: { level?: 'global' | 'thread'; strategy?: Strategy };
+  limiter?: {
+    /** Whether all threads share one pace. Default: `'global'`. */
+    level?: 'global' | 'thread';
+    /** Decides when each call may start. */
+    strategy?: Strategy;
+  };
   /** The options of `@Retry`, or a number of attempts. A retrying batch keeps its thread. Default: off. */
-  retry?: (RetryOptions & { policy?: PolicyName }) | number | string | boolean | undefined;
+  retry?:
+    | (RetryOptions & {
+        /** A named policy whose `retry` section lies under these options. */
+        policy?: PolicyName;
+      })
+    | number
+    | string
+    | boolean
+    | undefined;
   /** A bound on each worker call. A worker that timed out keeps its thread until it ends. */
   timeout?: Duration | undefined;
   /** The worker answers with an entry for each record, and only the records that failed are retried. */
@@ -81,16 +101,34 @@ export interface ResistorOptions<Item = unknown> {
     sink?(entries: DeadLetter<Item>[]): unknown;
   };
   /** As in @hisorange/resistor: retries after the first call, of any failure, with no wait. */
-  retrier?: { times: number | string } | false;
+  retrier?:
+    | {
+        /** How many retries. */
+        times: number | string;
+      }
+    | false;
   /** Another name for `retrier`. */
-  retries?: { timer: number | string } | false;
+  retries?:
+    | {
+        /** How many retries. */
+        timer: number | string;
+      }
+    | false;
 }
 
 /** Options for a worker that takes one record. */
 export type RecordOptions<Item = unknown> = Omit<ResistorOptions<Item>, 'buffer' | 'batchSize'> & {
   /** `false` is another way to write `{ size: 1 }`, as in @hisorange/resistor. */
-  buffer: (BufferOptions<Item> & { size: 1 }) | false;
+  buffer:
+    | (BufferOptions<Item> & {
+        /** One record for each call. */
+        size: 1;
+      })
+    | false;
 };
 
 /** Options for a worker that answers for each record. */
-export type PerRecordOptions<Item = unknown> = ResistorOptions<Item> & { perRecord: true };
+export type PerRecordOptions<Item = unknown> = ResistorOptions<Item> & {
+  /** The worker answers with an entry for each record. */
+  perRecord: true;
+};

@@ -17,7 +17,9 @@ const MOST_LOGGED = 20;
 export interface ProcessProgress {
   /** How many items there are. An iterable with no length or size gives none. */
   total: number | undefined;
+  /** How many have been worked. */
   succeeded: number;
+  /** How many have failed for good. */
   failed: number;
 }
 
@@ -35,9 +37,25 @@ export interface ProcessResult<Item, Worker> {
   /** The items that were worked. */
   succeeded: Item[];
   /** The others, each with its last failure. */
-  failed: { item: Item; error: unknown; attempts: number }[];
-  /** `elapsed` is in milliseconds. */
-  stats: { total: number; succeeded: number; failed: number; elapsed: number };
+  failed: {
+    /** The item, as it was given. */
+    item: Item;
+    /** Its last failure. */
+    error: unknown;
+    /** How many worker calls it was in. */
+    attempts: number;
+  }[];
+  /** The counts, and the time taken. */
+  stats: {
+    /** How many items there were. */
+    total: number;
+    /** How many were worked. */
+    succeeded: number;
+    /** How many were not. */
+    failed: number;
+    /** How long it all took, in milliseconds. */
+    elapsed: number;
+  };
   /** From 0 to 1, and 0 for an empty collection. */
   successRate: number;
   /** From 0 to 1, and 0 for an empty collection. */
