@@ -1,3 +1,5 @@
+import { incidentChart } from './incidents/chart.js';
+import { incidentDetails, incidentRows } from './incidents/report.js';
 import { outageChart, speedChart } from './report/charts.js';
 import { bootRows, heapRows, outageRows, scalingRows, speedRows } from './report/rows.js';
 
@@ -11,6 +13,15 @@ async function casesIn(...files) {
  * `processes` new processes, one after another: how V8 happens to compile it differs from one to the next.
  */
 export const sections = [
+  {
+    id: 'incidents',
+    mark: 'incidents',
+    cases: await casesIn('incidents'),
+    processes: 1,
+    rowsOf: incidentRows,
+    chartOf: incidentChart,
+    detailsOf: incidentDetails,
+  },
   {
     id: 'speed',
     mark: `speed-node-${parseInt(process.versions.node)}`,

@@ -25,9 +25,10 @@ export function checkMarks(sections) {
   if (lost) throw new Error(`Add <!-- ${lost.mark} --> and <!-- /${lost.mark} --> to docs/performance.md`);
 }
 
-/** Replaces the section's chart and table, and leaves the prose around them. */
-export async function writeSection({ id, mark, chartOf }, rows) {
+/** Replaces the section's chart, table and details, and leaves the prose around them. */
+export async function writeSection({ id, mark, chartOf, detailsOf }, rows) {
   const parts = [await tableOf(rows), `\`npm run bench -- ${id}\` on ${machine()}.`];
+  if (detailsOf) parts.push(...detailsOf(rows));
   if (chartOf) {
     const { svg, description } = chartOf(rows);
     mkdirSync(CHARTS, { recursive: true });

@@ -27,8 +27,9 @@ export async function bareRefusals(
     { workers, until: 3 * phase },
     protect(() => api.request()),
   );
+  const heldAtFirst = Quota === BucketQuota ? first : 0;
   return {
-    used: api.used() / ((phase / interval) * (first + low + high)),
+    used: api.used() / (heldAtFirst + (phase / interval) * (first + low + high)),
     refused: api.shareRefused(10 * SECOND),
     lost: calls.failed,
   };
