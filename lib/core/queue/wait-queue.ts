@@ -116,7 +116,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
     // A `key` or `weight` function may have aborted the call, and an abort that is past is never heard.
     if (call.aborted) return Promise.reject(call.reason);
 
-    const isTimed = limit.waited || call.abortable || bounds.queueTimeout !== Infinity;
+    const isTimed = limit.waited !== undefined || call.abortable || bounds.queueTimeout !== Infinity;
     const waiter = new Waiter(call, next, weight, isTimed ? now() : undefined);
     const answer = new Promise((resolve) => (waiter.resolve = resolve));
     if (priority !== 0) waiter.priority = priority;
@@ -204,7 +204,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
   private showTo(watchers: QueueWatcher[], waiter: Waiter<Weight>): void {
     const waiting: WaitingCall = {
       name: waiter.call.name,
-      owner: this.limit.waitFor && this.owner,
+      owner: this.limit.waitFor === undefined ? undefined : this.owner,
       refuse: (error) => this.drop(waiter, error),
       stepAside: () => this.line.setAside(waiter),
       resume: () => {
@@ -220,7 +220,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
   private takeForWatched({ weight, watched }: Waiter<Weight>): number {
     const { waiting, by } = watched!;
     const mustAsk = by.some((watcher) => watcher.mayStart);
-    const wait = (mustAsk && this.limit.waitFor?.(weight)) || 0;
+    const wait = mustAsk ? (this.limit.waitFor?.(weight) ?? 0) : 0;
     if (wait > 0) return wait;
     return by.every((watcher) => watcher.mayStart?.(waiting) ?? true) ? this.limit.take(weight) : Infinity;
   }
