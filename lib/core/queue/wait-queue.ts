@@ -219,7 +219,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
   /** Asks the policies above before it takes room, so that a call which waits for them holds none. */
   private takeForWatched({ weight, watched }: Waiter<Weight>): number {
     const { waiting, by } = watched!;
-    const mustAsk = by.some((watcher) => watcher.mayStart);
+    const mustAsk = by.some((watcher) => watcher.mayStart !== undefined);
     const wait = mustAsk ? (this.limit.waitFor?.(weight) ?? 0) : 0;
     if (wait > 0) return wait;
     return by.every((watcher) => watcher.mayStart?.(waiting) ?? true) ? this.limit.take(weight) : Infinity;
