@@ -14,10 +14,10 @@ const statedWait = ({ headers }) => Number(headers['retry-after-ms']);
 
 const ours = {
   given:
-    '`@Retry(20)` and a `@Throttle` with `adapt: true`, ceilings of 10,000 requests and 1,000,000 tokens a minute, ' +
+    '`@Retry(20)` and a `@Throttle` with `adapt: true`, ceilings of 20 evenly spaced requests a second and 1,000,000 tokens a minute, ' +
     'the estimate as `weight`, and the usage as `actualWeight`',
   protect(request) {
-    const requests = { limit: 10_000, interval: '1m' };
+    const requests = { limit: 20, burst: 1 };
     const tokens = {
       limit: 1_000_000,
       interval: '1m',
