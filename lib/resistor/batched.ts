@@ -1,3 +1,4 @@
+import { refusableUntilStart } from '../core/call/refusable.js';
 import type { DecoratorOptions } from '../core/method/define-policy.js';
 import { definePolicy } from '../core/method/define-policy.js';
 import type { PolicyDefinition } from '../core/policy/definition.js';
@@ -47,7 +48,9 @@ function definition(): PolicyDefinition<BatchedSettings> {
         create: () => new Batcher(settings, plan, site, !!key),
         update: (batcher) => batcher.update(settings, plan),
       });
-      return { execute: (call, next) => batcherOf(call).execute(call, next) };
+      return {
+        execute: (call, next) => refusableUntilStart(call, (inner) => batcherOf(inner).execute(inner, next)),
+      };
     },
   };
 }

@@ -72,6 +72,8 @@ export interface CallInternals {
   queueWatcher?: QueueWatcher | undefined;
   /** Kept by `start.ts`. */
   startWatchers: StartWatcher[] | undefined;
+  /** Runs just before the method is entered for a child of this call, and throws to prevent that. */
+  checkStart?: () => void;
   /** Set by `forbidRepeat`: no retry or hedge may start another attempt. */
   unrepeatable: boolean;
   /** Set when the call returns a stream. */

@@ -1,6 +1,11 @@
 import type { Call } from './call.js';
 import type { StartWatcher } from './start-watcher.js';
 
+/** Throws if a policy above no longer lets the method be entered with the call's arguments. */
+export function checkStart(call: Call): void {
+  for (let link = call.parent; link; link = link.parent) link.checkStart?.();
+}
+
 /** Records that the method is being entered for this call, and so for all that wait for it. */
 export function markStarted(call: Call): void {
   if (call.parent) call.lineage().forEach(countStart);

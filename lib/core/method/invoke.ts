@@ -1,7 +1,7 @@
 import { OptionsError } from '../../errors.js';
 import { isThenable } from '../../options/callbacks.js';
 import type { Call } from '../call/call.js';
-import { markStarted } from '../call/start.js';
+import { checkStart, markStarted } from '../call/start.js';
 import type { Next } from '../policy/policy.js';
 import { isStream, pump } from '../streams/pump.js';
 import type { AnyFunction } from './reflection.js';
@@ -50,7 +50,10 @@ function caller(
     if (call.aborted) return Promise.reject(call.reason);
     try {
       const args = signalIndex === undefined ? call.args : withSignal(call, signalIndex);
-      if (starts) markStarted(call);
+      if (starts) {
+        checkStart(call);
+        markStarted(call);
+      }
       const result = fn.apply(call.instance, args as unknown[]);
       if (call.stream) return pump(call, result);
       if (onPromise && isThenable(result)) onPromise();

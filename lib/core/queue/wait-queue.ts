@@ -3,6 +3,7 @@ import { now } from '../../time/clock.js';
 import type { Call } from '../call/call.js';
 import { muteRejection } from '../call/cancellation.js';
 import type { QueueWatcher, WaitingCall } from '../call/queue-watcher.js';
+import { queueWatchersOf } from '../call/refusable.js';
 import type { Key, Next } from '../policy/policy.js';
 import type { Unfinished } from '../scope/backlog.js';
 import type { Scope } from '../scope/scope.js';
@@ -10,7 +11,7 @@ import { Alarm } from './alarm.js';
 import type { Limit, QueueBounds, StateId } from './limit.js';
 import type { ReservedRate } from './reservation.js';
 import { Runner } from './runner.js';
-import { Claim, queueWatchersOf, Waiter } from './waiter.js';
+import { Claim, Waiter } from './waiter.js';
 import { WaitingLine } from './waiting-line.js';
 
 /** Lets calls through a limit in the order of their line, each in its own async context. */

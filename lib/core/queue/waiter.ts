@@ -53,12 +53,3 @@ export class Claim<Weight> extends Waiter<Weight> {
 }
 
 const neverRun: Next = () => Promise.resolve();
-
-/** The policies above that want to know when the call waits, innermost first. */
-export function queueWatchersOf(call: Call): QueueWatcher[] | undefined {
-  let watchers: QueueWatcher[] | undefined;
-  for (let link: Call | undefined = call; link; link = link.parent) {
-    for (let watcher = link.queueWatcher; watcher; watcher = watcher.outer) (watchers ??= []).push(watcher);
-  }
-  return watchers;
-}

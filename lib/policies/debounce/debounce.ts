@@ -26,7 +26,7 @@ export const debouncePolicy: PolicyDefinition<DebounceSettings> = {
       per: 'instance',
       key: settings.key,
       create: () => new Debouncer(settings, site),
-      update: (debouncer) => void (debouncer.settings = settings),
+      update: (debouncer) => debouncer.update(settings),
     });
     return { execute: (call, next) => debouncerOf(call).execute(call, next) };
   },

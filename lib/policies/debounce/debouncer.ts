@@ -5,6 +5,7 @@ import type { Next } from '../../core/policy/policy.js';
 import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Site } from '../../core/policy/site.js';
 import { MergedRun } from '../../core/call/merged-run.js';
+import { refusableUntilStart } from '../../core/call/refusable.js';
 import { ignore } from '../../core/support/ignore.js';
 import { CancelledError, ClosedError } from '../../errors.js';
 import { now, Timer } from '../../time/clock.js';
@@ -26,7 +27,7 @@ export class Debouncer implements PolicyState, Unfinished {
   private readonly running = new Set<(() => void)[]>();
 
   constructor(
-    public settings: DebounceSettings,
+    private settings: DebounceSettings,
     private readonly site: Site,
   ) {}
 
@@ -38,10 +39,22 @@ export class Debouncer implements PolicyState, Unfinished {
     if (isFirst) this.overdueAt = time + maxWait;
 
     if (leading && isFirst) return this.lead(call, next);
-    if (trailing) return this.gather(call, next, time);
-    if (time < this.overdueAt && !this.leader!.deserted) return this.leader!.join(call);
+    // A burst from before `trailing` was switched off takes this call too, or it would run after it with older arguments.
+    if (trailing || this.burst) return refusableUntilStart(call, (inner) => this.gather(inner, next, time));
+    if (time < this.overdueAt && this.leader?.deserted === false) return this.leader.join(call);
     this.overdueAt = time + maxWait;
     return this.lead(call, next);
+  }
+
+  /** Takes new options. A burst that waits is due no later than they say. */
+  update(settings: DebounceSettings): void {
+    const time = now();
+    this.settings = settings;
+    this.quietAt = Math.min(this.quietAt, time + settings.wait);
+    this.overdueAt = Math.min(this.overdueAt, time + settings.maxWait);
+    if (settings.trailing) this.leader = undefined;
+    this.timer?.cancel();
+    if (this.burst) this.sleep();
   }
 
   pending(): number {

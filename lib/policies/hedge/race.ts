@@ -6,7 +6,8 @@ import type { Scope } from '../../core/scope/scope.js';
 import { ignore } from '../../core/support/ignore.js';
 import { CancelledError } from '../../errors.js';
 import { Timer } from '../../time/clock.js';
-import { hasReadAStream, usedUpBefore, warnOfGenerators } from '../retry/used-up-arguments.js';
+import { guardArguments, hasReadAStream, usedUpBefore, UsedUpError } from '../retry/used-up-arguments.js';
+import { withLastFailure } from '../retry/with-cause.js';
 
 /** When another attempt starts, and how many there may be. */
 export interface HedgeSettings {
@@ -19,6 +20,7 @@ export class Race {
   private readonly runners = new Map<Call, Promise<unknown>>();
   private readonly began = moment();
   private readonly usedUpArgs: readonly unknown[];
+  private failures: unknown[] | undefined = undefined;
   private started = 0;
   private decided = false;
   private timer: Timer | undefined = undefined;
@@ -57,7 +59,7 @@ export class Race {
     const { call, settings } = this;
     if (this.decided || this.started >= settings.attempts || call.unrepeatable) return false;
     if (hasReadAStream(call, this.usedUpArgs)) return false;
-    warnOfGenerators(call, this.scope);
+    guardArguments(call, this.usedUpArgs, this.scope);
     return true;
   }
 
@@ -83,9 +85,11 @@ export class Race {
   /** A failure starts nothing: that is the job of a retry. The call fails when no attempt is left running. */
   private fail(runner: Call, error: unknown): Promise<never> {
     const failure = unwrapFailure(runner, error, this.began);
+    const failures = (this.failures ??= []);
+    if (!(failure instanceof UsedUpError)) failures.push(failure);
     if (this.runners.size > 0 && !runner.unrepeatable) return undecided();
     this.decide(runner);
-    throw failure;
+    throw failures.length > 0 ? withLastFailure(failures.at(-1), failures) : failure;
   }
 
   /** Gives false for an attempt that had already lost. */

@@ -20,7 +20,7 @@ import { now } from '../../time/clock.js';
 import type { RetryBudget } from './budget.js';
 import type { RetryHooks } from './hooks.js';
 import type { RetrySettings } from './options.js';
-import { hasReadAStream, usedUpBefore, warnOfGenerators } from './used-up-arguments.js';
+import { guardArguments, hasReadAStream, usedUpBefore, UsedUpError } from './used-up-arguments.js';
 import { withLastFailure } from './with-cause.js';
 
 const MOST_ERRORS = 100;
@@ -112,6 +112,8 @@ export class RetryLoop {
       this.failed = false;
       this.context = this.contextOf(undefined, result);
     } catch (thrown) {
+      // That attempt never started, so the one before it is the last.
+      if (thrown instanceof UsedUpError && this.attempts > 1) return void this.attempts--;
       const error = call.aborted ? call.reason : unwrapFailure(call, thrown, this.began);
       if (hasTimedOut(call)) recordVerdict(error, 'spent', this.began);
       this.fail(error);
@@ -150,9 +152,9 @@ export class RetryLoop {
     yield this.hook('onRetry');
     // The hook took time of its own.
     if (this.passesDeadline(delay)) return false;
-    warnOfGenerators(this.call, this.host.scope);
+    // An attempt that timed out may begin to read only later.
+    guardArguments(this.call, this.usedUpArgs, this.host.scope);
     if ((yield driver.wait(delay, this.retryAfter)) === false) return false;
-    // An attempt that timed out may have begun to read only now.
     return !hasReadAStream(this.call, this.usedUpArgs);
   }
 

@@ -1,6 +1,7 @@
 // A one-way stream can be read once. An attempt that came after it was read would send it empty, and might succeed.
 import type { Call } from '../../core/call/call.js';
 import type { Scope } from '../../core/scope/scope.js';
+import { CancelledError } from '../../errors.js';
 
 /** What we look at in a Node `Readable` or a web `ReadableStream`. */
 interface Stream {
@@ -39,8 +40,16 @@ export function hasReadAStream({ args }: Call, before: readonly unknown[]): bool
   );
 }
 
-/** A generator does not show whether it has been read, so all that can be done is to say so. */
-export function warnOfGenerators({ name, args }: Call, scope: Scope): void {
+/** Ends an attempt that waited, as in a queue, while another began to read. It says nothing of the call's outcome. */
+export class UsedUpError extends CancelledError {}
+
+/** Called before a further attempt is made. From then on, each is checked again when it really starts. */
+export function guardArguments(call: Call, before: readonly unknown[], scope: Scope): void {
+  const { name, args } = call;
+  call.checkStart = () => {
+    if (hasReadAStream(call, before)) throw new UsedUpError(`${name}: another attempt has read the stream`);
+  };
+  // A generator does not show whether it has been read, so all that can be done is to say so.
   if (!args.some((arg) => /Generator\]$/.test(Object.prototype.toString.call(arg)))) return;
   scope.warnOnce(
     `${name} is tried again with a generator among its arguments, which the first attempt may have used up: ` +

@@ -1,10 +1,10 @@
 import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it } from '@jest/globals';
-import { Hedge, Retry, wrap } from 'resistor-kit';
+import { Bulkhead, Hedge, Retry, wrap } from 'resistor-kit';
 import { logged } from '../../core/fixtures.js';
 import { errorWith, failureOf, flaky } from '../../support/flaky.js';
-import { sleep } from '../../support/time.js';
+import { settle, sleep, useFakeTime } from '../../support/time.js';
 
 const atOnce = Retry({ delay: 0 });
 const busy = () => errorWith({ status: 503 });
@@ -39,6 +39,36 @@ describe.each([
     let attempts = 0;
     const upload = async (stream) => (attempts++, (await Promise.all([text(stream), sleep(30)]))[0]);
     expect([await wrap(upload, Hedge(1))(open()), attempts]).toEqual(['ab', 1]);
+  });
+});
+
+describe('an attempt that waited in a queue while another read the stream does not start', () => {
+  function slowUpload() {
+    useFakeTime();
+    const failure = busy();
+    const starts: number[] = [];
+    const upload = async (stream) => {
+      starts.push(performance.now());
+      await sleep(15);
+      stream.read();
+      throw failure;
+    };
+    return { upload, failure, starts, stream: new PassThrough().end('ab') };
+  }
+
+  it.each([0, 5])('under a hedge after %i ms, whose caller gets the real failure', async (after) => {
+    const { upload, failure, starts, stream } = slowUpload();
+    const error = await settle(failureOf(wrap(upload, Hedge(after), Bulkhead(1))(stream)));
+    expect(error).toBe(failure);
+    expect(starts).toEqual([0]);
+  });
+
+  it("under a retry, whose caller gets the first attempt's timeout", async () => {
+    const { upload, starts, stream } = slowUpload();
+    const rejected: number[] = [];
+    const retry = Retry({ timeout: 10, delay: 0, onRejected: ({ attempt }) => void rejected.push(attempt) });
+    const error = await settle(failureOf(wrap(upload, retry, Bulkhead(1))(stream)));
+    expect([error.code, starts, rejected]).toEqual(['TIMEOUT', [0], [1]]);
   });
 });
 

@@ -103,8 +103,10 @@ export function aCircuitJudgesOnlyTheDependency({ stack, order }) {
 }
 
 export function anOpenCircuitStopsTheQueuesBelowIt({ stack, order }) {
+  // A throttle's trailing run has no caller left to refuse.
+  const startsOnceAtMost = (policy) => !repeats(policy) && !policy.options.trailing;
   const circuits = named(stack, 'CircuitBreaker');
-  if (circuits.length !== 1 || !passStraight(circuits[0].below)) return;
+  if (circuits.length !== 1 || !circuits[0].below.every(startsOnceAtMost)) return;
   const open = new Set();
   for (const { type, key, ids } of order) {
     if (type === 'start') expect(open).not.toContain(circuits[0].options.key?.(ids));
@@ -134,10 +136,8 @@ export function aVerdictStaysWithItsCaller({ stack, calls, starts, failure }) {
   }
 }
 
-export function aUsedUpArgumentIsNotSentAgain({ stack, starts }) {
-  // An attempt that was made before the reading began may still be waiting in a queue.
-  const mayOverlap = stack.some(({ name }) => name === 'Hedge') && stack.some(queues);
-  if (!mayOverlap) expect(starts.filter(({ usedUp }) => usedUp)).toEqual([]);
+export function aUsedUpArgumentIsNotSentAgain({ starts }) {
+  expect(starts.filter(({ usedUp }) => usedUp)).toEqual([]);
 }
 
 /** Only a call that is short of time is passed over. */
