@@ -6,6 +6,7 @@ import {
   configure,
   currentSignal,
   Debounce,
+  Fallback,
   Retry,
   retry,
   Signal,
@@ -15,6 +16,7 @@ import {
   withoutContext,
   wrap,
 } from 'resistor-kit';
+import { firstValueFrom, interval, mergeMap, Observable, take } from 'rxjs';
 import { failureOf, flaky, never } from '../support/flaky.js';
 import { advance, settle, sleep, useFakeTime, watch } from '../support/time.js';
 import { listen, refusal, Spy } from './fixtures.js';
@@ -26,6 +28,37 @@ beforeEach(useFakeTime);
 
 describe('with propagate', () => {
   beforeEach(() => configure({ propagate: true }));
+
+  it('a timeout stops the retries inside a fallback below it', async () => {
+    const work = flaky();
+    const spare = wrap(work, Retry(everyTenth));
+    const outer = watch(
+      wrap(
+        flaky(),
+        Timeout(250),
+        Fallback(() => spare()),
+      )(),
+    );
+    await advance(5000);
+    expect([outer.error.code, work.times]).toEqual(['TIMEOUT', [0, 100, 200]]);
+  });
+
+  describe('a call that a subscriber makes with an item', () => {
+    const ticks = wrap(() => interval(10), Retry({ returns: Observable }));
+    const saveFirst = (save) => firstValueFrom(ticks().pipe(take(1), mergeMap(save)));
+
+    it('goes on when the stream is left', async () => {
+      const save = wrap(() => sleep(50).then(() => 'saved'), Retry());
+      expect(await settle(saveFirst(save))).toBe('saved');
+    });
+
+    it("aborts with the subscriber's own context", async () => {
+      const work = flaky();
+      watch(withContext({ timeout: 250 }, () => saveFirst(wrap(work, Retry(everyTenth)))));
+      await advance(5000);
+      expect(work.times).toEqual([10, 110, 210]);
+    });
+  });
 
   it.each([
     ['a decorated call', (work) => wrap(work, Retry(everyTenth))],

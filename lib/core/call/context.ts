@@ -32,6 +32,12 @@ export function withoutContext<Result>(fn: () => Result): Result {
   return enclosingContext() ? storage!.run(undefined, fn) : fn();
 }
 
+/** Runs `fn` in a context that `enclosingContext` gave earlier, or in none. Other async stores stay as they are. */
+export function inContext(context: Call | undefined, fn: () => void): void {
+  if (enclosingContext() === context) fn();
+  else storage!.run(context, fn);
+}
+
 /** Runs a new call so that it aborts with the enclosing context, and inherits its time limit and priority. */
 export function underContext(call: Call, run: (call: Call) => Promise<unknown>): Promise<unknown> {
   const context = enclosingContext();

@@ -1,4 +1,5 @@
 import { CancelledError } from '../../errors.js';
+import { enclosingContext, inContext } from '../call/context.js';
 import type { StreamStart } from './pump.js';
 import type { Observer, Subscribable, Subscription } from './subscribable.js';
 
@@ -14,12 +15,14 @@ export type ObservableClass = new (
 export function observe(Observable: ObservableClass, start: StreamStart): Subscribable {
   return new Observable((subscriber) => {
     let ended = false;
+    const context = enclosingContext();
     const leave = (): void => {
       if (!ended) call.abort(new CancelledError(`${call.name}: the subscriber left`));
     };
     const { call, run } = start({
       push(item) {
-        subscriber.next(item);
+        // What the subscriber does with an item is not the stream's work, and must not abort with it.
+        inContext(context, () => subscriber.next(item));
         // A subscriber that leaves on an item given at once does so before it has been handed `leave`.
         if (subscriber.closed) leave();
         return undefined;

@@ -1,5 +1,6 @@
 import { errorMatcher, type ErrorMatcher } from '../../classify/matcher.js';
 import type { Call } from '../../core/call/call.js';
+import { runAsContext } from '../../core/call/context.js';
 import { definePolicy } from '../../core/method/define-policy.js';
 import { substituteInvoker } from '../../core/method/invoke.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
@@ -51,6 +52,7 @@ export const Fallback = /* @__PURE__ */ definePolicy<
 
 function createFallback({ use, when = isAnswerable }: FallbackSettings, site: Site): Policy {
   const answer = answererOf(use, site);
+  const { propagate } = site.scope.configuration.settings;
 
   const recover = async (call: Call, error: unknown): Promise<unknown> => {
     const applies = !call.aborted && !call.stream?.emitted && (await when.call(call.instance, error, call));
@@ -58,7 +60,8 @@ function createFallback({ use, when = isAnswerable }: FallbackSettings, site: Si
     site.emit('fallback', { error });
     // Called as the method is, so that it too gets a signal that fires on a timeout, and may give a stream.
     const substitute = (...args: unknown[]): unknown => answer.call(call.instance, error, ...args);
-    return substituteInvoker(substitute, site.method?.signalIndex)(call);
+    const invoke = substituteInvoker(substitute, site.method?.signalIndex);
+    return propagate ? runAsContext(call, invoke) : invoke(call);
   };
   return { execute: (call, next) => next(call).then(undefined, (error) => recover(call, error)) };
 }
