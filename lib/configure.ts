@@ -5,6 +5,7 @@ import type { ResilienceEvents } from './core/scope/events.js';
 import { defaultScope } from './core/scope/scope.js';
 import { SCOPE_SCHEMA } from './core/scope/settings.js';
 import type { Snapshot } from './core/scope/snapshot.js';
+import { updatePolicyIn } from './core/scope/update-policy.js';
 import { setDefaultLogger, type FailureLogger } from './logger.js';
 import { readOptions } from './options/schema.js';
 import type { StackSections } from './policies/sections.js';
@@ -62,7 +63,7 @@ export function configure(options?: ScopeOptions): void {
  * circuits are kept. Wrong options throw, and change nothing.
  */
 export function updatePolicy(name: PolicyName, sections: PolicySections): void {
-  defaultScope.updatePolicy(name, sections);
+  updatePolicyIn(defaultScope, name, sections);
 }
 
 /** The events of the process. A Nest application has its own, in `RetryEvents`. */

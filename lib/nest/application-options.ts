@@ -4,6 +4,7 @@ import { OptionsError } from '../index.js';
 import {
   mergeOptions,
   mergeSections,
+  setPolicy,
   show,
   type NamedSections,
   type ResistorLayer,
@@ -114,7 +115,7 @@ export class ApplicationOptions {
     mistakes.throwIfAny();
     const { configuration } = this.scope;
     for (const [name, sections] of policies) {
-      configuration.setPolicy(name, mergeSections(sections, configuration.policy(name) ?? new Map()));
+      setPolicy(configuration, name, mergeSections(sections, configuration.policy(name) ?? new Map()));
     }
   }
 

@@ -20,6 +20,7 @@ import {
   createFetchIn,
   readOptions,
   retryIn,
+  updatePolicyIn,
   show,
   wrapIn,
   bindScope,
@@ -90,7 +91,7 @@ export class RetryService {
    * Wrong options throw, and change nothing.
    */
   updatePolicy(name: PolicyName, sections: PolicySections): void {
-    this.scope.updatePolicy(name, sections);
+    updatePolicyIn(this.scope, name, sections);
   }
 
   /**

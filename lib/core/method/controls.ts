@@ -84,15 +84,18 @@ class MethodControls implements Controls {
     await Promise.allSettled(this.statesWith('flush').map((state) => state.flush!()));
   };
 
-  private statesWith(control: keyof PolicyState, needsKey = false): PolicyState[] {
+  private statesWith(control: keyof PolicyState, ofCircuit = false): PolicyState[] {
     const { key } = this;
     const pipelines = this.methods.map((method) => method.pipelineFor(this.instance));
     const { name, isDisabled } = pipelines[0]!;
     // Nothing waits and no circuit is open, so code under test can still flush, cancel and reset.
     if (isDisabled && control !== 'forceOpen') return [];
-    const keyedStates = pipelines
+    const declared = pipelines
       .flatMap(({ states }) => states.of(this.instance))
       .filter((keyedState) => control in sampleOf(keyedState));
+    // A queue that is switched off may still hold calls, but such a circuit refuses none.
+    const keyedStates = declared.filter(({ isOff }) => !(ofCircuit && isOff));
+    if (control === 'state' && declared.length > 0 && keyedStates.length === 0) return [];
     if (keyedStates.length === 0) {
       throw new OptionsError(
         `${name}: none of its policies has the control ${control}${isDisabled ? ' while disabled is set' : ''}`,
@@ -109,7 +112,7 @@ class MethodControls implements Controls {
         `${name}: no policy with the control ${control} has a key, so give controls none`,
       );
     }
-    if (needsKey && keyedStates.some(({ recipe }) => recipe.keyed)) {
+    if (ofCircuit && keyedStates.some(({ recipe }) => recipe.keyed)) {
       throw new OptionsError(
         `${name}: there is a circuit for each key, so ${control} needs controls to be given one`,
       );

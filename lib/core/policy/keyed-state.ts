@@ -42,6 +42,8 @@ const LEAST_SWEEP = 1024;
 
 /** A policy's state for each key, or its one state where there are no keys. Idle keys are evicted. */
 export class KeyedState<State extends PolicyState> implements Sweepable, Reporter {
+  /** Set while `updatePolicy` has switched its section off. */
+  declare isOff: boolean | undefined;
   private whole: State | undefined = undefined;
   private byKey: Map<Key, State> | undefined = undefined;
   private sweepAt = LEAST_SWEEP;

@@ -15,9 +15,11 @@ interface Follower {
   readonly build: () => unknown;
 }
 
-interface SharedState {
-  readonly state: KeyedState<PolicyState>;
-  readonly recipe: StateRecipe<PolicyState>;
+interface SharedState<State extends PolicyState = PolicyState> {
+  readonly state: KeyedState<State>;
+  readonly recipe: StateRecipe<State>;
+  /** Set when its policy has changed, and no user has yet declared it under the new options. */
+  isOutdated?: boolean;
 }
 
 /** The id of the state that the users of a named policy share. A section may declare several, counted by `index`. */
@@ -29,14 +31,15 @@ export function namedStateId(policy: string, section: string, index: number): st
 export class Configuration {
   readonly reporters = new WeakList<Reporter>();
   readonly sweeper = new Sweeper();
+
+  // Outside this class, only `update-policy.ts` changes these. It is apart so that a bundle can leave it out.
   /** Counts the calls of `updatePolicy`. */
   revision = 0;
-
-  private policies: Map<string, NamedSections>;
-  private shared = new Map<string, SharedState>();
-  private readonly followers = new Map<unknown, WeakList<Follower>>();
+  policies: Map<string, NamedSections>;
+  shared = new Map<string, SharedState>();
+  readonly followers = new Map<unknown, WeakList<Follower>>();
   /** Set during an update: the changes that wait until every user of the policy has accepted the new options. */
-  private pending: (() => void)[] | undefined = undefined;
+  pending: (() => void)[] | undefined = undefined;
 
   /** `provisional` settings stand in until the real ones are known, so any policy name passes. */
   constructor(
@@ -64,31 +67,6 @@ export class Configuration {
     return follower;
   }
 
-  /** Adds or replaces a named policy, and keeps its state. If a user refuses it, that throws and nothing changes. */
-  setPolicy(name: string, sections: NamedSections): void {
-    const { policies, shared } = this;
-    const pending: (() => void)[] = (this.pending = []);
-    this.policies = new Map(policies).set(name, sections);
-    this.shared = new Map(shared);
-    this.revision++;
-    try {
-      for (const follower of this.followers.get(name)?.members() ?? []) {
-        const built = follower.build();
-        // First in line, so that a call which a changed limit lets start finds the new policies everywhere.
-        pending.unshift(() => (follower.current = built));
-      }
-    } catch (error) {
-      this.policies = policies;
-      this.shared = shared;
-      throw error;
-    } finally {
-      this.pending = undefined;
-    }
-    for (const change of pending) change();
-    // A circuit that is switched off must not go on failing a health check.
-    for (const [section, options] of sections) if (!options) this.stopReporting(name, section);
-  }
-
   /** Makes a change now, or during an update once that is sure to succeed. */
   onceAccepted(change: () => void): void {
     if (this.pending) this.pending.push(change);
@@ -101,8 +79,8 @@ export class Configuration {
     recipe: StateRecipe<State>,
     disagreement: (other: StateRecipe<State>) => Error,
   ): KeyedState<State> {
-    const known = this.shared.get(id) as { state: KeyedState<State>; recipe: StateRecipe<State> } | undefined;
-    if (known && !(this.pending && known.recipe.revision < recipe.revision)) {
+    const known = this.shared.get(id) as SharedState<State> | undefined;
+    if (known && !known.isOutdated && !(this.pending && known.recipe.revision < recipe.revision)) {
       if (known.recipe.size !== recipe.size) throw disagreement(known.recipe);
       return known.state;
     }
@@ -115,11 +93,5 @@ export class Configuration {
       this.reporters.add(state);
     });
     return state;
-  }
-
-  private stopReporting(policy: string, section: string): void {
-    for (let index = 0; this.shared.has(namedStateId(policy, section, index)); index++) {
-      this.reporters.delete(this.shared.get(namedStateId(policy, section, index))!.state);
-    }
   }
 }

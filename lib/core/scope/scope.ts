@@ -1,13 +1,12 @@
 import { OptionsError, type ResilienceError } from '../../errors.js';
 import { defaultLogger, logFailure, logWarning, type FailureLogger } from '../../logger.js';
-import { text } from '../../options/checks.js';
 import { show, suggest } from '../../options/invalid.js';
 import { Emitter } from '../support/emitter.js';
 import { EventLog } from './event-log.js';
 import type { EventDetails, ResilienceEvents } from './events.js';
 import { WeakList } from '../support/weak-list.js';
 import { Backlog } from './backlog.js';
-import { mergeSections, readSections, type Sections } from './sections.js';
+import type { Sections } from './sections.js';
 import type { ScopeSettings } from './settings.js';
 import { Configuration } from './configuration.js';
 import type { Reporter, Snapshot } from './snapshot.js';
@@ -25,7 +24,8 @@ export class Scope {
   readonly resistors = new WeakList<Reporter>();
   configuration!: Configuration;
   eventLog!: EventLog;
-  private awaited: string | undefined = undefined;
+  /** What has yet to give the options, if anything. */
+  awaited: string | undefined = undefined;
   private readonly warnings = new Set<string>();
 
   /** Without `settings`, the built-in options apply and any policy name passes until `configure` is called. */
@@ -67,19 +67,6 @@ export class Scope {
       );
     }
     return new Map();
-  }
-
-  /** Lays new options over a named policy, and keeps its state. Wrong options throw, and change nothing. */
-  updatePolicy(name: unknown, sections: unknown): void {
-    const policy = text(name, 'updatePolicy: the name');
-    if (this.awaited)
-      throw new OptionsError(`updatePolicy was called before ${this.awaited} had given the options`);
-    const changes = readSections(sections, `updatePolicy: ${policy}`);
-    this.namedPolicy(policy, 'updatePolicy');
-    this.configuration.setPolicy(
-      policy,
-      mergeSections(this.configuration.policy(policy) ?? new Map(), changes),
-    );
   }
 
   /** Whether a listener or the log would hear an event of this type, so that it is worth making. */

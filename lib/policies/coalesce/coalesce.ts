@@ -2,10 +2,10 @@ import { definePolicy } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { KeyFunction } from '../../core/policy/policy.js';
 import { keyOf } from '../../core/policy/site.js';
-import { callback, wholeNumber, type Callback } from '../../options/checks.js';
+import { callback, wholeNumber } from '../../options/checks.js';
 import { duration, type Duration } from '../../options/duration.js';
 import { argumentKey } from './argument-key.js';
-import { Flights, type Retention } from './flights.js';
+import { Flights, type CoalesceSettings } from './flights.js';
 
 /** Options of `@Coalesce`. */
 export interface CoalesceOptions {
@@ -19,10 +19,6 @@ export interface CoalesceOptions {
   maxKeys?: number | string | undefined;
 }
 
-interface CoalesceSettings extends Retention {
-  key?: Callback;
-}
-
 export const coalescePolicy: PolicyDefinition<CoalesceSettings> = {
   name: 'coalesce',
   options: { key: callback, ttl: duration, errorTtl: duration, maxKeys: /* @__PURE__ */ wholeNumber(1) },
@@ -34,7 +30,7 @@ export const coalescePolicy: PolicyDefinition<CoalesceSettings> = {
     const flightsOf = site.state({
       per: 'instance',
       create: () => new Flights(settings, scope.configuration.sweeper, site.outermost),
-      update: (flights) => void (flights.retention = settings),
+      update: (flights) => flights.update(settings),
     });
     return {
       execute: (call, next) =>

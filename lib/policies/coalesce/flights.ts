@@ -4,10 +4,12 @@ import type { PolicyState } from '../../core/policy/keyed-state.js';
 import type { Key, Next } from '../../core/policy/policy.js';
 import type { Sweepable, Sweeper } from '../../core/scope/sweeper.js';
 import { MergedRun } from '../../core/call/merged-run.js';
+import type { Callback } from '../../options/checks.js';
 import { now } from '../../time/clock.js';
 
-/** How long outcomes are kept, and how many. */
-export interface Retention {
+/** Which calls are the same, how long outcomes are kept, and how many. */
+export interface CoalesceSettings {
+  key?: Callback;
   ttl: number;
   errorTtl: number;
   maxKeys: number;
@@ -16,7 +18,8 @@ export interface Retention {
 interface Kept extends Linked<Kept> {
   readonly key: Key;
   readonly run: MergedRun;
-  readonly until: number;
+  readonly failed: boolean;
+  readonly since: number;
 }
 
 /** The runs of one instance's method by key: those in progress, and those whose outcome is kept. */
@@ -28,7 +31,7 @@ export class Flights implements PolicyState, Sweepable {
   private readonly byUse = new LinkedList<Kept>();
 
   constructor(
-    public retention: Retention,
+    private settings: CoalesceSettings,
     private readonly sweeper: Sweeper,
     private readonly outermost: boolean,
   ) {}
@@ -46,6 +49,15 @@ export class Flights implements PolicyState, Sweepable {
     return outcome;
   }
 
+  /** Takes new options, which also hold for the outcomes that are kept already. */
+  update(settings: CoalesceSettings): void {
+    // Another function's keys mean something else, and could hand one caller's result to another.
+    if (settings.key !== this.settings.key) this.reset();
+    this.settings = settings;
+    if (this.sweep()) this.sweeper.watch(this);
+    this.trim();
+  }
+
   pending(key?: Key): number {
     return key === undefined ? this.running.size : Number(this.running.has(key));
   }
@@ -61,8 +73,9 @@ export class Flights implements PolicyState, Sweepable {
   sweep(): boolean {
     const time = now();
     let expiring = false;
-    for (const { key, until } of this.kept.values()) {
-      if (until <= time) this.forget(key);
+    for (const entry of this.kept.values()) {
+      const until = this.expiryOf(entry);
+      if (until <= time) this.forget(entry.key);
       else expiring ||= until !== Infinity;
     }
     return expiring;
@@ -71,7 +84,7 @@ export class Flights implements PolicyState, Sweepable {
   private recall(key: Key): MergedRun | undefined {
     const entry = this.kept.get(key);
     if (!entry) return undefined;
-    if (entry.until <= now()) {
+    if (this.expiryOf(entry) <= now()) {
       this.forget(key);
       return undefined;
     }
@@ -86,14 +99,25 @@ export class Flights implements PolicyState, Sweepable {
   }
 
   private keep(key: Key, run: MergedRun, failed: boolean): void {
-    const { ttl, errorTtl, maxKeys } = this.retention;
-    const time = failed ? errorTtl : ttl;
+    const time = this.ttlOf(failed);
     if (time === 0) return;
-    const entry: Kept = { key, run, until: now() + time, before: undefined, after: undefined };
+    const entry: Kept = { key, run, failed, since: now(), before: undefined, after: undefined };
     this.kept.set(key, entry);
     this.byUse.push(entry);
-    if (this.kept.size > maxKeys) this.forget(this.byUse.first!.key);
+    this.trim();
     if (time !== Infinity) this.sweeper.watch(this);
+  }
+
+  private ttlOf(failed: boolean): number {
+    return failed ? this.settings.errorTtl : this.settings.ttl;
+  }
+
+  private expiryOf({ since, failed }: Kept): number {
+    return since + this.ttlOf(failed);
+  }
+
+  private trim(): void {
+    while (this.kept.size > this.settings.maxKeys) this.forget(this.byUse.first!.key);
   }
 
   private forget(key: Key): void {
