@@ -17,13 +17,19 @@ export interface BatchedOptions extends Omit<ResistorOptions, 'name' | 'deadLett
 
 /** A decorator for a method from an array to a promise of an array. */
 export interface BatchedDecorator {
-  /** Under `experimentalDecorators`. */
+  /**
+   * Under `experimentalDecorators`.
+   * @typeParam Decorated - The method, whose type is kept.
+   */
   <Decorated extends (items: never[], ...rest: never[]) => PromiseLike<readonly unknown[]>>(
     target: object,
     key: string | symbol,
     descriptor: TypedPropertyDescriptor<Decorated>,
   ): void;
-  /** As a standard decorator. */
+  /**
+   * As a standard decorator.
+   * @typeParam Decorated - The method, whose type is kept.
+   */
   <Decorated extends (items: never[], ...rest: never[]) => PromiseLike<readonly unknown[]>>(
     method: Decorated,
     context: { readonly kind: 'method' },

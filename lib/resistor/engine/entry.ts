@@ -36,7 +36,7 @@ export interface Entry<Item = unknown> {
   unavailableAfter?: number | undefined;
   /** Whether its batch has given up its thread in an outage. */
   parked?: boolean;
-  /** Known only for the items of a `@Batched` method, whose callers can leave. */
+  /** Set only where single records can be cancelled: in a `@Batched` method and a `DurableResistor`. */
   job?: BatchJob<Item>;
 }
 

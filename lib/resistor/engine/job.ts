@@ -20,7 +20,9 @@ export class Job<Item> implements BatchJob<Item> {
   ) {
     this.thread = new Thread(assignment, parts, prober, () => this.handBackIfPaused());
     assignment.job = this;
-    if (parts.config.settings.kind === 'slices') for (const entry of assignment.entries) entry.job = this;
+    const { settings, hooks } = parts.config;
+    const canBeCancelled = settings.kind === 'slices' || hooks.handsBack;
+    if (canBeCancelled) for (const entry of assignment.entries) entry.job = this;
   }
 
   get firstOpen(): Entry<Item> | undefined {
