@@ -1,25 +1,41 @@
-// Completes the list of rules. Whatever tells one kind from another goes through this file, and so has them all.
+// The whole list of rules. Whatever tells one kind from another goes through this file.
 
+import { awsCredentials } from './families/apis.js';
 import { codeInBody } from './families/bodies.js';
 import { className, hint } from './families/conventions.js';
-import { grpc } from './families/grpc.js';
+import { grpc, grpcCancel } from './families/grpc.js';
 import { kafka, mail } from './families/messaging.js';
 import { mongodb } from './families/mongodb.js';
+import { bug, timeout, typeError } from './families/node.js';
 import { phrases } from './families/phrases.js';
 import { sql } from './families/sql.js';
 import { words } from './families/words.js';
-import { optionalRules } from './rules.js';
+import { anyStatus, FIRST_RULES, namedStatus, status, useRules } from './rules.js';
 import { weigh, type Examination } from './weigh.js';
 
-optionalRules.grpc = [grpc];
-optionalRules.drivers = [sql, mongodb, mail, kafka];
-optionalRules.conventions = [codeInBody, className];
-optionalRules.phrases = [phrases];
-optionalRules.words = [words];
-optionalRules.hints = [hint];
+const DRIVERS = [sql, mongodb, mail, kafka];
+
+/** The rules that read a status, a code or a class. */
+export const CODE_RULES = [
+  ...FIRST_RULES,
+  awsCredentials,
+  status,
+  grpcCancel,
+  grpc,
+  ...DRIVERS,
+  codeInBody,
+  className,
+  timeout,
+  bug,
+];
+
+// `examine` reads the result of this call, so no bundler can keep the one and drop the other.
+const ALL_RULES = /* @__PURE__ */ useRules({
+  rounds: [CODE_RULES, [phrases, namedStatus, words], [hint], [anyStatus, typeError]],
+  drivers: DRIVERS,
+});
 
 /** Judges any value by every rule. Never throws. */
 export function examine(error: unknown): Examination {
-  // Not a re-export, which a bundler would follow past this file.
-  return weigh(error);
+  return weigh(error, ALL_RULES);
 }

@@ -41,8 +41,8 @@ export function asStatus(value: unknown): number | undefined {
 export interface HeaderReader {
   /** The trimmed value for a name in lower case. */
   get(name: string): string | undefined;
-  /** The names in lower case, if the container can list them. */
-  names(): string[];
+  /** The client's own object. */
+  readonly container: Link;
 }
 
 /** The first thing that `read` finds in the headers of this link alone, or of the response that it carries. */
@@ -64,17 +64,28 @@ export function asAmount(text: string | undefined): number | undefined {
   return text && /^\d{1,16}(?:\.\d+)?$/.test(text) ? Number(text) : undefined;
 }
 
+/** The names of the headers in lower case, if their container can list them. */
+export function headerNames({ container }: HeaderReader): string[] {
+  let keys: string[] = [];
+  if (typeof container.get === 'function' && Symbol.iterator in container) {
+    for (const [key] of container as Iterable<[string]>) if (keys.push(key) === MOST_HEADERS) break;
+  } else {
+    // grpc-js lists its metadata only through `getMap`.
+    keys = keysOf(typeof container.getMap === 'function' ? (container.getMap as () => Link)() : container);
+  }
+  return keys.flatMap((key) => (key.length <= LONGEST_VALUE ? key.toLowerCase() : []));
+}
+
 function readerOf(container: Link): HeaderReader {
   const { get } = container;
   let keys: string[] | undefined;
-  const listed = (): string[] => (keys ??= keysOf(container));
   return {
-    names: () => listed().flatMap((key) => (key.length <= LONGEST_VALUE ? key.toLowerCase() : [])),
+    container,
     get(name) {
       const found: unknown =
         typeof get === 'function'
           ? get.call(container, name)
-          : container[listed().find((key) => key.toLowerCase() === name) ?? name];
+          : container[(keys ??= keysOf(container)).find((key) => key.toLowerCase() === name) ?? name];
       const value = asList(found)?.[0] ?? found;
       if (typeof value === 'number') return String(value);
       return typeof value === 'string' && value.length <= LONGEST_VALUE ? value.trim() : undefined;
@@ -82,16 +93,9 @@ function readerOf(container: Link): HeaderReader {
   };
 }
 
-function keysOf(container: Link): string[] {
-  const isIterable = typeof container.get === 'function' && Symbol.iterator in container;
-  if (!isIterable) {
-    // grpc-js lists its metadata only through `getMap`. A Buffer would list every byte.
-    const fields = typeof container.getMap === 'function' ? (container.getMap as () => Link)() : container;
-    return 'length' in fields ? [] : Object.keys(fields).slice(0, MOST_HEADERS);
-  }
-  const keys: string[] = [];
-  for (const [key] of container as Iterable<[string]>) if (keys.push(key) === MOST_HEADERS) break;
-  return keys;
+function keysOf(fields: Link): string[] {
+  // A Buffer would list every byte.
+  return 'length' in fields ? [] : Object.keys(fields).slice(0, MOST_HEADERS);
 }
 
 /** The response that a client attached to its error. */

@@ -1,10 +1,10 @@
 import { someCause } from './causes.js';
-import { examine } from './examine.js';
+import { CODE_RULES, examine } from './examine.js';
 import { hasCertificateCode } from './families/node.js';
 import { phrases } from './families/phrases.js';
 import { hasConnectionWords } from './families/words.js';
 import { ownStatus } from './http.js';
-import { applyRules, CODE_RULES } from './rules.js';
+import { applyRules } from './rules.js';
 
 /**
  * Whether a connection could not be made, broke or timed out, or an HTTP/2 stream was reset. A refused certificate

@@ -1,6 +1,6 @@
 import { firstCause } from './causes.js';
 import { timeUntil } from './header-time.js';
-import { asAmount, fromHeaders, type HeaderReader } from './http.js';
+import { asAmount, fromHeaders, headerNames, type HeaderReader } from './http.js';
 import { windowsIn, type RateLimit } from './rate-windows.js';
 
 export type { RateLimit } from './rate-windows.js';
@@ -43,7 +43,7 @@ function limitsIn(headers: HeaderReader): RateLimit[] | undefined {
 
 /** One entry for each header, with the one field that it gives. */
 function bucketsIn(headers: HeaderReader): RateLimit[] {
-  return headers.names().flatMap((header) => {
+  return headerNames(headers).flatMap((header) => {
     const { name, field } = BUCKET_HEADERS.map((form) => form.exec(header)?.groups).find(Boolean) ?? {};
     if (!name || !field) return [];
     const text = headers.get(header);

@@ -1,7 +1,7 @@
 import { asLink, ourCodeOf, someCause } from './causes.js';
 import { isAwsRetryable } from './families/apis.js';
 import { bug, hasCertificateCode, typeError } from './families/node.js';
-import { applyRules } from './rules.js';
+import { applyRules, rulesInUse } from './rules.js';
 import { statusOf } from './status.js';
 import { weigh } from './weigh.js';
 
@@ -15,7 +15,7 @@ const PASSING_CLIENT_ERRORS = [408, 425, 429];
 export function isRetryableByDefault(error: unknown): boolean {
   const link = asLink(error);
   if (!link) return true;
-  const { finding, transient, isFinal } = weigh(error);
+  const { finding, transient, isFinal } = weigh(error, rulesInUse);
   const ourCode = ourCodeOf(link);
   if (ourCode) return ourCode === 'TIMEOUT' && transient;
   if (transient) return true;

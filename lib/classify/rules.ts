@@ -1,6 +1,6 @@
-// The order in which the rules are asked.
+// The rules that every bundle has. The whole list is in examine.ts.
 
-import { isRefusal, ourCodeOf, safely, type Link } from './causes.js';
+import { isRefusal, messageOf, ourCodeOf, safely, type Link } from './causes.js';
 import { codeOverStatus, findingOfStatus, hasMadeUpStatus } from './families/apis.js';
 import { grpcCancel } from './families/grpc.js';
 import { bug, timeout, transport, typeError } from './families/node.js';
@@ -13,54 +13,50 @@ const OUR_CODES: Table = { unavailable: ['TIMEOUT'], aborted: ['CANCELLED', 'CLO
 
 const user: Rule = (link) => askRules(link)?.kind;
 const ours: Rule = (link) => (isRefusal(link) ? 'refused' : lookUp(OUR_CODES, ourCodeOf(link)));
-const anyStatus: Rule = (link) => findingOfStatus(statusOfLink(link), link);
-const status: Rule = (link) => (hasMadeUpStatus(link) ? undefined : anyStatus(link));
-const namedStatus: Rule = (link) =>
+
+/** The status in a link's fields, even one that the client made up. */
+export const anyStatus: Rule = (link) => findingOfStatus(statusOfLink(link), link);
+
+/** The status that a server gave. */
+export const status: Rule = (link) => (hasMadeUpStatus(link) ? undefined : anyStatus(link));
+
+/** The status that a link's message names. */
+export const namedStatus: Rule = (link) =>
   typeError(link) ? undefined : findingOfStatus(statusInMessage(link), link);
 
+/** The rules that outrank a status. */
+export const FIRST_RULES: readonly Rule[] = [user, ours, transport, codeOverStatus];
+
+/** Stands in for the tables of messages, so that fetch's TypeError is still retried when a proxy's error is its cause. */
+const mentionsConnection: Rule = (link) =>
+  !typeError(link) && /sock|conn/i.test(messageOf(link)) ? 'unavailable' : undefined;
+
+/** The rules, in the order in which they are asked. */
+export interface RuleList {
+  /** From the strongest evidence to the weakest. Each round goes through the whole chain before the next begins. */
+  readonly rounds: readonly (readonly Rule[])[];
+  /** The rules for databases, mail and brokers, whose messages quote the user's text. */
+  readonly drivers: readonly Rule[];
+}
+
 /**
- * The places of the families that examine.ts fills in. The default retry rule retries their failures whatever the
- * kind, so a bundle with only `@Retry` is spared their tables.
+ * What the default retry rule and `statusOf` go by. It is the whole list, except in a bundle that never tells kinds
+ * apart. That is spared the other families' tables, whose failures are retried by default whatever their kind.
  */
-export const optionalRules: Record<
-  'grpc' | 'drivers' | 'conventions' | 'phrases' | 'words' | 'hints',
-  Rule[]
-> = {
-  grpc: [],
+export let rulesInUse: RuleList = {
+  rounds: [
+    [...FIRST_RULES, status, grpcCancel, timeout, bug],
+    [namedStatus],
+    [mentionsConnection],
+    [anyStatus, typeError],
+  ],
   drivers: [],
-  conventions: [],
-  phrases: [],
-  words: [],
-  hints: [],
 };
 
-const optional =
-  (place: keyof typeof optionalRules): Rule =>
-  (link) =>
-    applyRules(optionalRules[place], link);
-
-/** The rules that read a status, a code or a class. */
-export const CODE_RULES: readonly Rule[] = [
-  user,
-  ours,
-  transport,
-  codeOverStatus,
-  status,
-  grpcCancel,
-  optional('grpc'),
-  optional('drivers'),
-  optional('conventions'),
-  timeout,
-  bug,
-];
-
-/** From the strongest evidence to the weakest. Each round goes through the whole chain before the next begins. */
-export const ROUNDS: readonly (readonly Rule[])[] = [
-  CODE_RULES,
-  [optional('phrases'), namedStatus, optional('words')],
-  [optional('hints')],
-  [anyStatus, typeError],
-];
+/** Puts a list in use, and returns it. */
+export function useRules(rules: RuleList): RuleList {
+  return (rulesInUse = rules);
+}
 
 /** What the first of the rules that knows this link finds. */
 export function applyRules(rules: readonly Rule[], link: Link): Finding | undefined {

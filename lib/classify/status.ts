@@ -1,6 +1,6 @@
 import { firstCause, someCause, type Link } from './causes.js';
 import { statusInMessage } from './http.js';
-import { applyRules, optionalRules } from './rules.js';
+import { applyRules, rulesInUse } from './rules.js';
 import { statusOfLink } from './user-rules.js';
 
 /** The HTTP status of a response, or of an error or the nearest of its causes that has one. */
@@ -16,6 +16,6 @@ export function isServerError(error: unknown): boolean {
 /** The status that a message names, unless a database or mail server is only quoting it, as in a duplicate key. */
 function statusInWords(link: Link): number | undefined {
   const status = statusInMessage(link);
-  const isQuoted = (cause: Link): boolean => !!applyRules(optionalRules.drivers, cause);
+  const isQuoted = (cause: Link): boolean => !!applyRules(rulesInUse.drivers, cause);
   return status && !someCause(link, isQuoted) ? status : undefined;
 }

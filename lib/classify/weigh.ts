@@ -6,7 +6,7 @@ import { bullmq } from './families/bullmq.js';
 import { hasCertificateCode, hasCertificateWords, hasTimedOut, transport } from './families/node.js';
 import type { Finding } from './finding.js';
 import { ownStatus } from './http.js';
-import { applyRules, ROUNDS } from './rules.js';
+import { applyRules, type RuleList } from './rules.js';
 import { askRules } from './user-rules.js';
 import { ownShouldRetry } from './waits.js';
 
@@ -29,9 +29,9 @@ export interface Examination {
   isFinal: boolean;
 }
 
-/** Judges any value by the rules that are loaded. Use `examine`, which loads them all. Never throws. */
-export function weigh(error: unknown): Examination {
-  const [found, source] = find(error) ?? ['unknown'];
+/** Judges any value by a list of rules. Never throws. */
+export function weigh(error: unknown, list: RuleList): Examination {
+  const [found, source] = find(error, list) ?? ['unknown'];
   const finding = source && !askRules(source)?.kind ? refine(found, source, error) : found;
   const told = firstCause(error, (link) => toldBy(link, source));
   const transient = told ?? (TRANSIENT.includes(finding) || !!safely(() => isMarkedTransient(source)));
@@ -45,12 +45,12 @@ export function weigh(error: unknown): Examination {
 }
 
 /** The outermost finding of the first round that has one. Among the members of a list, a transient one wins. */
-function find(error: unknown): [Finding, Link?] | undefined {
+function find(error: unknown, { rounds }: RuleList): [Finding, Link?] | undefined {
   const outermost = asLink(error);
   // BullMQ looks only at the error that is thrown, so a wrapped one steers nothing.
   if (outermost && !askRules(outermost) && applyRules([bullmq], outermost)) return ['steering', outermost];
   const links = linksOf(error);
-  for (const rules of ROUNDS) {
+  for (const rules of rounds) {
     let first: [Finding, Link] | undefined;
     for (const [link, depth] of links) {
       if (first && depth > links.get(first[1])!) break;

@@ -35,6 +35,8 @@ describe('by default, retry', () => {
     ['a TimeoutError', new TimeoutError('Late', { timeout: 1 })],
     ['a Nest 502 that a 404 caused', new BadGatewayException('No', { cause: new NotFoundException() })],
     ['AWS throttling', errorWith({ name: 'ThrottlingException', $metadata: { httpStatusCode: 400 } })],
+    ['a 400 that an AWS timeout caused', errorWith({ status: 400, cause: { name: 'RequestTimeout' } })],
+    ['a 400 that throttling in AWS SDK 2 caused', errorWith({ status: 400, cause: { code: 'Throttling' } })],
   ])('tries again after %s', async (_, failure) => expect(await isRetried(failure)).toBe(true));
 
   it.each([

@@ -137,6 +137,9 @@ family('the SQLSTATE', withCode, {
     '23502',
     '23514',
     '23P01',
+    '27000',
+    '2BP01',
+    '3F000',
     '42601',
     '42703',
     '42883',
@@ -150,7 +153,7 @@ family('the SQLSTATE', withCode, {
     '08P01',
   ],
   unavailable: ['08006', '25006', '25P03', '53100', '53200', '53300', '57P01', '57P03', '58030'],
-  unusable: ['3D000'],
+  unusable: ['3D000', '57P04'],
   unknown: ['XX000', '57014'],
 });
 
@@ -163,12 +166,19 @@ family('the MySQL error', ([errno, sqlState, message]) => errorWith({ errno, sql
   conflict: [
     [1205, 'HY000'],
     [1213, '40001'],
+    [3101, '40000'],
     [3572, 'HY000'],
+  ],
+  unusable: [
+    [1049, '42000'],
+    [1129, 'HY000'],
   ],
   network: [[2006], [2013], [4031, 'HY000']],
   unavailable: [
     [1040, '08004'],
     [1203, '42000'],
+    [1135, 'HY000'],
+    [1637, 'HY000'],
     [3024, 'HY000'],
     [1290, 'HY000', 'running with the --read-only option'],
     [1792, '25006'],
@@ -177,7 +187,10 @@ family('the MySQL error', ([errno, sqlState, message]) => errorWith({ errno, sql
   denied: [
     [1044, '42000'],
     [1045, '28000'],
+    [1130, 'HY000'],
     [1142, '42000'],
+    [1862, 'HY000'],
+    [3118, 'HY000'],
   ],
   invalid: [
     [1048, '23000'],
@@ -194,6 +207,16 @@ family('the SQL Server error', (number) => errorWith({ code: 'EREQUEST', number 
   unavailable: [40613],
   'rate-limited': [40501],
   invalid: [547, 2627],
+});
+
+family('the failed login to SQL Server', (message) => errorWith({ code: 'ELOGIN' }, message), {
+  unavailable: [
+    "Database 'shop' on server 'eu' is not currently available. Please retry the connection later.",
+    'The service is currently busy. Retry the request after 10 seconds.',
+    'The service has encountered an error processing your request. Please try again.',
+    'Resource ID : 1. The request limit for the database is 30 and has been reached.',
+  ],
+  denied: ["Login failed for user 'shop'."],
 });
 
 family(
@@ -222,18 +245,31 @@ family('the Prisma error', (fields) => errorWith(typeof fields === 'string' ? { 
 });
 
 family('the MongoDB code', (code) => errorWith({ name: 'MongoServerError', code }), {
-  unavailable: [50, 91, 189, 10107, 11600, 11602, 13435],
+  unavailable: [50, 91, 133, 189, 10058, 10107, 11600, 11602, 13435],
   conflict: [24, 112],
   'rate-limited': [16500],
   denied: [13, 18],
   invalid: [121, 11000],
 });
 
+family('the MongoDB error', (fields) => errorWith(fields), {
+  network: [{ name: 'PoolClearedOnNetworkError' }],
+  unavailable: [{ name: 'MongoServerError', errorLabels: ['SystemOverloadedError'] }],
+});
+
+family('the error of KafkaJS', (name) => errorWith({ name, retriable: false }), {
+  denied: ['KafkaJSSASLAuthenticationError'],
+  unavailable: ['KafkaJSTimeout', 'KafkaJSLockTimeout', 'KafkaJSGroupCoordinatorNotFound'],
+});
+
 family(
   'the Kafka error',
   ([type, retriable]) => errorWith({ name: 'KafkaJSProtocolError', type, retriable }),
   {
-    unavailable: [['NOT_ENOUGH_REPLICAS', true]],
+    unavailable: [
+      ['NOT_ENOUGH_REPLICAS', true],
+      ['BROKER_NOT_AVAILABLE', false],
+    ],
     'rate-limited': [['THROTTLING_QUOTA_EXCEEDED', true]],
     conflict: [['REBALANCE_IN_PROGRESS', false]],
     denied: [

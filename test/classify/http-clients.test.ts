@@ -1,9 +1,11 @@
+import { once } from 'node:events';
 import http from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { describe, expect, it } from '@jest/globals';
 import axios from 'axios';
 import got from 'got';
 import { isNetworkError, isTransientError, retryAfterOf, statusOf } from 'resistor-kit';
-import { Agent, fetch as undiciFetch } from 'undici';
+import { Agent, fetch as undiciFetch, ProxyAgent } from 'undici';
 import { cutOff, endless, hang, hangUp, refusingUrl, reply, reset, serve } from '../support/http-server.js';
 import { certificateFailure, clients } from './clients.js';
 import { failureOf, kindsOf } from './kinds.js';
@@ -113,6 +115,17 @@ describe('a TypeError of fetch', () => {
     await dispatcher.destroy();
     expect(error.cause.name).toBe('AggregateError');
     expect(isNetworkError(error)).toBe(true);
+  });
+
+  it('is a network error, and no abort, when a proxy answers 503 in place of a tunnel', async () => {
+    const proxy = http.createServer().listen(0, '127.0.0.1');
+    proxy.on('connect', (_, socket) => socket.end('HTTP/1.1 503 No\r\ncontent-length: 0\r\n\r\n'));
+    await once(proxy, 'listening');
+    const uri = `http://127.0.0.1:${(proxy.address() as AddressInfo).port}`;
+    const dispatcher = new ProxyAgent({ uri, proxyTunnel: true });
+    const error = await failureOf(undiciFetch(uri, { dispatcher })).finally(() => proxy.close());
+    await dispatcher.destroy();
+    expect(kindsOf(error)).toEqual(['network', 'transient']);
   });
 
   it('is not transient for a redirect loop, though it says "fetch failed"', async () => {

@@ -14,14 +14,21 @@ const STATUSES: Table = {
 /** GitHub and Google give 403 for a rate limit too. Words that merely mention one are not enough. */
 const LIMIT_EXCEEDED = /rate.?limit(?:ed|.?exceeded| reached)|exceeded.{0,20} rate limit|too many requests/i;
 
-/** These outrank the status, which is often 400. Version 2 of the AWS SDK has its names under `code`. */
-const CODES_OVER_STATUS: Table = {
+/** What the AWS SDK retries, though the status is often 400. Its version 2 has these names under `code`. */
+const AWS_RETRIES: Table = {
   'rate-limited': [
     /^(?:EC2|Request)?Throttl(?:ed|ing)(?:Exception)?$/,
     /^(?:Bandwidth|Request)LimitExceeded$/,
     /^(?:LimitExceeded|ProvisionedThroughputExceeded|TooManyRequests|TransactionInProgress)Exception$/,
     'PriorRequestNotComplete',
     'SlowDown',
+  ],
+  unavailable: [/^RequestTimeout(?:Exception)?$/, 'IDPCommunicationError'],
+};
+
+/** The other codes that outrank the status. */
+const CODES_OVER_STATUS: Table = {
+  'rate-limited': [
     // Stripe, Slack, OpenAI, Anthropic, Google, GitHub and Shopify.
     /^(?:user)?rate_?limit(?:ed|_?exceeded|_error)?$/i,
     'slack_webapi_rate_limited_error',
@@ -32,7 +39,9 @@ const CODES_OVER_STATUS: Table = {
     'ConditionalRequestConflict',
     'OperationAborted',
   ],
-  unavailable: [/^RequestTimeout(?:Exception)?$/, 'IDPCommunicationError'],
+};
+
+const AWS_CREDENTIALS: Table = {
   denied: [/^(?:AccessDenied|ExpiredToken|UnrecognizedClient|InvalidSignature)(?:Exception)?$/],
 };
 
@@ -54,14 +63,18 @@ export function hasMadeUpStatus({ name, status, request, response }: Link): bool
 /** A code that says more than the status beside it. */
 export const codeOverStatus: Rule = (link) => {
   if (asObject(link.$retryable)?.throttling === true) return 'rate-limited';
-  const found = lookUp(CODES_OVER_STATUS, link.name, ...codesOf(link));
+  const codes = [link.name, ...codesOf(link)];
+  const found = lookUp(AWS_RETRIES, ...codes) ?? lookUp(CODES_OVER_STATUS, ...codes);
   if (found || !link.$retryable) return found;
   return lookUp({ conflict: [/Conflict/] }, link.name);
 };
 
+/** AWS gives status 400 for bad credentials too. */
+export const awsCredentials: Rule = (link) => lookUp(AWS_CREDENTIALS, link.name, ...codesOf(link));
+
 /** Whether the AWS SDK would try again, which it does for some failures with status 400. */
 export function isAwsRetryable(link: Link): boolean {
-  return !!link.$retryable || (!!link.$metadata && codeOverStatus(link) === 'rate-limited');
+  return !!link.$retryable || !!lookUp(AWS_RETRIES, link.name, link.code);
 }
 
 /** The fields in which SDKs keep the code that the server gave. */

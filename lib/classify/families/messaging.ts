@@ -15,9 +15,16 @@ const MAIL_CODES: Table = {
 /** The `type` of a protocol error of KafkaJS. Any other is decided by its `retriable`. */
 const KAFKA_TYPES: Table = {
   denied: [/_AUTH\w+_FAILED$/],
+  unavailable: ['BROKER_NOT_AVAILABLE'],
   'rate-limited': ['THROTTLING_QUOTA_EXCEEDED'],
   conflict: ['CONCURRENT_TRANSACTIONS', 'REBALANCE_IN_PROGRESS'],
   invalid: [/^INVALID_(?:TOPIC|RECORD|TIMESTAMP|REQUEST)|_TOO_LARGE$/],
+};
+
+/** KafkaJS marks all of these as not retriable. */
+const KAFKA_NAMES: Table = {
+  denied: ['KafkaJSSASLAuthenticationError'],
+  unavailable: ['KafkaJSTimeout', 'KafkaJSLockTimeout', 'KafkaJSGroupCoordinatorNotFound'],
 };
 
 /** A failure to send mail. */
@@ -27,8 +34,8 @@ export const mail: Rule = ({ code, command, responseCode }) =>
     typeof command === 'string' && typeof responseCode === 'number' && `${responseCode}`,
   ) ?? lookUp(MAIL_CODES, code);
 
-/** An error that a Kafka broker answered with. */
+/** An error of KafkaJS. */
 export const kafka: Rule = ({ name, type, retriable }) =>
   name === 'KafkaJSProtocolError'
     ? (lookUp(KAFKA_TYPES, type) ?? (retriable ? 'unavailable' : undefined))
-    : undefined;
+    : lookUp(KAFKA_NAMES, name);

@@ -41,6 +41,8 @@ export const transport: Rule = (link) => {
   if (code === 'ERR_BAD_RESPONSE' && message === 'stream has been aborted') return 'network';
   // ioredis gives this error the name of an abort.
   if (message === 'Command aborted due to connection close') return 'network';
+  // undici gives the code of an abort to a tunnel that the proxy could not open.
+  if (code === 'UND_ERR_ABORTED' && messageOf(link).startsWith('Proxy response (5')) return 'network';
   if (code === 'ABORTED' && message === 'Aborted') return 'aborted'; // superagent
   // Node says "fetch failed" for a bad port or a redirect loop too, so where there is a cause, that decides.
   // The cause that msw gives is only a `Response.error()`.

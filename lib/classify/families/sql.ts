@@ -8,23 +8,24 @@ const SQLSTATES: Table = {
   // Serialization failure, deadlock, object in use, lock not available.
   conflict: ['40001', '40P01', '55006', '55P03'],
   denied: [/^28\w{3}$/, '42501'],
-  // Unsupported feature, cardinality, data, constraint, syntax, check option, program limit, RAISE.
-  invalid: [/^(?:0A|2[1-3]|42|44|54|P0)\w{3}$/, '25P02', '08P01'],
+  // Unsupported feature, cardinality, data, constraint, trigger, dependents, schema, syntax, check option, limit, RAISE.
+  invalid: [/^(?:0A|2[1-37B]|3F|42|44|54|P0)\w{3}$/, '25P02', '08P01'],
   // Connection, resources, shutdown, I/O, read-only, and the timeouts of a transaction.
   unavailable: [/^08[0S]0\d$/, /^53[0-3]00$/, /^57P0[1235]$/, '58030', '25006', /^25P0[34]$/],
-  unusable: ['3D000'], // no such database
+  unusable: ['3D000', '57P04'], // no such database, or it was dropped
 };
 
 /** MySQL and MariaDB, where the SQLSTATE is missing or says too little. */
 const MYSQL_NUMBERS: Table = {
-  // Record changed, lock wait timeout, deadlock, NOWAIT.
-  conflict: [1020, 1205, 1213, 3572],
+  // Record changed, lock wait timeout, deadlock, a commit that lost in group replication, NOWAIT.
+  conflict: [1020, 1205, 1213, 3101, 3572],
   // Killed, cannot connect (twice), gone away, lost, idle for too long.
   network: [1927, 2002, 2003, 2006, 2013, 4031],
-  // Disk full, too many connections, no memory, shutdown, table full, the user's connections, read-only, too slow.
-  unavailable: [1021, 1040, 1041, 1053, 1114, 1203, 1836, 1969, 3024],
+  // No disk, connections, memory, threads or transactions left; shutdown; read-only; too slow.
+  unavailable: [1021, 1040, 1041, 1053, 1114, 1135, 1203, 1637, 1836, 1969, 3024],
+  unusable: [1049, 1129], // no such database, this host is blocked
   'rate-limited': [1226], // the user's hourly limit
-  denied: [1044, 1045, 1142, 1143, 1227],
+  denied: [1044, 1045, 1130, 1142, 1143, 1227, 1862, 3118],
   // Duplicate, packet too large, truncated, no default, wrong value, check constraint.
   invalid: [1062, 1153, 1265, 1364, 1366, 3819],
 };
@@ -35,6 +36,10 @@ const SQL_SERVER_NUMBERS: Table = {
   'rate-limited': [10928, 10929, 40501],
   invalid: [515, 547, 2601, 2627, 2628, 8152], // constraints and truncation
 };
+
+/** tedious gives every failed login one code and no number, also while Azure is moving or throttling the database. */
+const AZURE_IS_BUSY =
+  /not currently available|service (?:is currently busy|has encountered an error)|^Resource ID/;
 
 /** The low byte of node:sqlite's `errcode`, and the names in the other drivers. */
 const SQLITE_CODES: Table = {
@@ -70,6 +75,7 @@ export const sql: Rule = (link) => {
   // Each of these codes has several meanings.
   if (errno === 1290 && says(/read.only/)) return 'unavailable';
   if (code === '57014' && says(/timeout/)) return 'unavailable';
+  if (code === 'ELOGIN' && says(AZURE_IS_BUSY)) return 'unavailable';
   if (code === 'P2028' && says(/Unable to start/)) return 'unavailable';
 
   const rawQueryCode = code === 'P2010' && asObject(link.meta)?.code;
