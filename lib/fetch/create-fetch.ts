@@ -122,9 +122,7 @@ function warnOfMisplaced(init: RequestInit, scope: Scope, name: string): void {
 /** Gives the caller the last response, and leaves no other open. */
 async function conclude(exchange: Exchange, outcome: Promise<unknown>): Promise<Response> {
   try {
-    const response = (await outcome.catch(responseBehind)) as Response;
-    exchange.handOver(response);
-    return response;
+    return exchange.handOver((await outcome.catch(responseBehind)) as Response);
   } catch (error) {
     exchange.abort(error);
     throw error;

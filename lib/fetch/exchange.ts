@@ -6,7 +6,7 @@ import { abortBodyWith } from './body-abort.js';
 import type { GlobalFetch } from './global-fetch.js';
 import type { Transport } from './options.js';
 import { hasIdempotencyKey, isRequest, type Attempt, type Outgoing } from './outgoing.js';
-import { discardBody, safeToPeekAt } from './response-body.js';
+import { cancellable, discardBody, safeToPeekAt } from './response-body.js';
 import { failureOf, markInProgress } from './response-error.js';
 
 /** What the caller passed beside the request itself. */
@@ -70,16 +70,20 @@ export class Exchange {
   }
 
   /** Leaves the answer's body to the caller and its signals, and frees the other connections. */
-  handOver({ body }: Response): void {
+  handOver(answer: Response): Response {
     const { signal, context, input } = this.caller;
+    const { body } = answer;
+    let handed = answer;
     for (const [response, controller] of this.open) {
       // A fallback may have put the body in a response of its own.
       if (!body || response.body !== body) continue;
       this.open.delete(response);
+      handed = cancellable(answer, controller);
       if (signal) abortBodyWith(signal, input, body, controller);
       if (context?.abortable) abortBodyWith(context.signal, context, body, controller);
     }
     this.discard();
+    return handed;
   }
 
   /** Frees every connection, even one whose body a predicate or hook is still reading. */

@@ -36,8 +36,11 @@ const BODY_MEMBERS: readonly PropertyKey[] = [
   'textConverted',
 ];
 
+const RESPONSE_FIELDS = ['redirected', 'statusText', 'type', 'url'] as const;
+
 const sources = /* @__PURE__ */ new WeakMap<Response, NodeStream>();
 const clones = /* @__PURE__ */ new WeakMap<Response, Response[]>();
+const openPeeks = /* @__PURE__ */ new WeakMap<Response, Set<Response>>();
 
 function nodeStreamOf({ body }: Response): NodeStream | undefined {
   return typeof (body as { pipe?: unknown } | null)?.pipe === 'function' ? (body as never) : undefined;
@@ -64,7 +67,53 @@ export function peekAt(response: Response): Peek {
   const clone = response.clone();
   // Some versions of Node cancel the response's body when a clone is collected.
   clones.set(response, [...(clones.get(response) ?? []), clone]);
-  return { response: clone, end: () => cancelWebBody(clone) };
+  const open = openPeeks.get(response) ?? new Set();
+  openPeeks.set(response, open.add(clone));
+  const end = (): void => {
+    open.delete(clone);
+    cancelWebBody(clone);
+  };
+  return { response: clone, end };
+}
+
+/**
+ * The response as its caller gets it. While a clone is being read, cancelling the body would wait for that reader and
+ * leave the download running. The caller then gets a body whose cancellation aborts the request.
+ */
+export function cancellable(response: Response, controller: AbortController): Response {
+  // No Response can be made with a status above 599.
+  if (!openPeeks.get(response)?.size || !response.body || response.status > 599) return response;
+  const reader = response.body.getReader();
+  const body = new ReadableStream({
+    type: 'bytes',
+    async pull(stream) {
+      let chunk = await reader.read();
+      // A byte stream refuses an empty chunk, and takes the buffer of any other away from the clone's reader.
+      while (chunk.value?.length === 0) chunk = await reader.read();
+      if (!chunk.done) return stream.enqueue(new Uint8Array(chunk.value));
+      stream.close();
+      stream.byobRequest?.respond(0);
+    },
+    cancel(reason) {
+      reader.cancel(reason).catch(ignore);
+      controller.abort(reason);
+    },
+  });
+  const OwnResponse = response.constructor as typeof Response;
+  return withFieldsOf(
+    response,
+    new OwnResponse(body, { status: response.status, headers: response.headers }),
+  );
+}
+
+/** Gives a new response, and its clones, the fields that a constructor cannot set or may refuse. */
+function withFieldsOf(original: Response, copy: Response): Response {
+  const clone = copy.clone.bind(copy);
+  for (const field of RESPONSE_FIELDS) Object.defineProperty(copy, field, { value: original[field] });
+  return Object.defineProperty(copy, 'clone', {
+    value: () => withFieldsOf(original, clone()),
+    writable: true,
+  });
 }
 
 /** Reading a clone moves the whole body into memory, so none is made for a function that only reads the status. */

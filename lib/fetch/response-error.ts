@@ -1,4 +1,4 @@
-import { diagnose } from '../classify/diagnose.js';
+import { examine } from '../classify/examine.js';
 
 const inProgress = /* @__PURE__ */ new WeakSet<Response>();
 
@@ -33,14 +33,14 @@ export function markInProgress(response: Response): void {
 
 /** Whether another attempt may do better. Our own refusals are not retried. */
 export function isWorthRetrying(error: unknown): boolean {
-  if (error instanceof ResponseError && inProgress.has(error.response)) return true;
-  const { kind, transient } = diagnose(error);
+  const { kind, transient, isFinal } = examine(error);
+  if (error instanceof ResponseError && inProgress.has(error.response)) return !isFinal;
   return transient && kind !== 'refused';
 }
 
 /** Whether the response says "not now", where others are the server's answer. A 503 does, even if it forbids a retry. */
 export function isFailedResponse(error: ResponseError): boolean {
-  return isWorthRetrying(error) || diagnose({ status: error.status }).transient;
+  return isWorthRetrying(error) || examine({ status: error.status }).transient;
 }
 
 /** Turns a failure back into the response that it stands for, and rethrows any other. */

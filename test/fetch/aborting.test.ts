@@ -1,7 +1,7 @@
 import { getEventListeners, once } from 'node:events';
 import { setTimeout as pause } from 'node:timers/promises';
 import { describe, expect, it, jest } from '@jest/globals';
-import { createFetch } from 'resistor-kit';
+import { configure, createFetch } from 'resistor-kit';
 import { endless, hang, reply, serve } from '../support/http-server.js';
 
 const reason = new Error('no longer wanted');
@@ -112,5 +112,49 @@ describe("the caller's signal", () => {
     };
     await expect(createFetch({ fetch })('http://127.0.0.1/', { signal: caller.signal })).rejects.toBe(reason);
     await cancelled;
+  });
+});
+
+describe('a body that actualWeight is still reading', () => {
+  const weighed = () => {
+    configure({ logger: { error: () => {} } });
+    const actualWeight = async (response) => (await response.text()).length;
+    return createFetch({ throttle: { limit: 100, actualWeight } });
+  };
+
+  it('closes the connection when the caller stops reading', async () => {
+    const { url, requests } = await serve(endless());
+    for await (const chunk of (await weighed()(url)).body!) {
+      expect(Buffer.from(chunk).toString()).toBe('start');
+      break;
+    }
+    await requests[0]!.closed;
+  });
+
+  it("still ends with the caller's signal", async () => {
+    const { url, requests } = await serve(endless());
+    const caller = new AbortController();
+    const reader = (await weighed()(url, { signal: caller.signal })).body!.getReader();
+    await collect();
+    await reader.read();
+    caller.abort(reason);
+    await expect(reader.read()).rejects.toBe(reason);
+    await requests[0]!.closed;
+  });
+
+  it('reaches the caller whole, in a response that is like the original', async () => {
+    let finish;
+    const { url } = await serve(reply(302, '', { location: '/moved' }), (response) => {
+      response.writeHead(201, 'Made', { 'set-cookie': ['a=1', 'b=2'] }).write('start');
+      finish = () => response.end(' end');
+    });
+    const response = await weighed()(url);
+    finish();
+    for (const copy of [response.clone(), response]) {
+      const { ok, status, statusText, redirected, type, headers } = copy;
+      expect([ok, status, statusText, redirected, type]).toEqual([true, 201, 'Made', true, 'basic']);
+      expect([copy.url, ...headers.getSetCookie()]).toEqual([`${url}moved`, 'a=1', 'b=2']);
+      expect(await copy.text()).toBe('start end');
+    }
   });
 });

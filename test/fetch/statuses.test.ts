@@ -95,6 +95,11 @@ describe('a 409', () => {
     expect(await outcome({ timeout: 1000 }, slowThenBusy, { method: 'PUT' })).toMatchObject({ sent: 2 });
   });
 
+  it('is not retried if the server forbids it', async () => {
+    const answers = [{ status: 503 }, { status: 409, headers: { 'stripe-should-retry': 'false' } }];
+    expect(await outcome({}, answers, keyed)).toMatchObject({ status: 409, sent: 2 });
+  });
+
   it('is not retried if except names it', async () => {
     const options = { timeout: 1000, retry: { attempts: 5, except: 409 } };
     expect(await outcome(options, slowThenBusy, keyed)).toMatchObject({ status: 409, sent: 2 });
