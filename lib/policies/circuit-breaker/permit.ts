@@ -10,6 +10,7 @@ import type { Scope } from '../../core/scope/scope.js';
 import { NonRetryableError, ResilienceError } from '../../errors.js';
 import { isThenable } from '../../options/callbacks.js';
 import { now } from '../../time/clock.js';
+import { lateStartsOf } from '../timeout/late-starts.js';
 import type { CircuitBreakerSettings } from './options.js';
 
 /** How a call stood when it came to the circuit. A policy above may send the same call more than once. */
@@ -85,6 +86,8 @@ export class Permit implements StartWatcher {
     const { call } = this;
     const { failOn, except } = this.settings;
     if (!this.hasStarted || this.pass.tally.makeRoomAfter(error)) return this.settle('unknown');
+    if (isTimeout(error) && lateStartsOf(call) >= call.starts - this.arrival.starts)
+      return this.settle('unknown');
     // Awaited only when async, so that the circuit has opened before the next call can come.
     try {
       const excepted = except?.call(call.instance, error, call);

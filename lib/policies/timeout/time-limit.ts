@@ -4,6 +4,7 @@ import type { Next } from '../../core/policy/policy.js';
 import type { Scope } from '../../core/scope/scope.js';
 import { TimeoutError } from '../../errors.js';
 import { DeadlineTimer } from '../../time/deadline-timer.js';
+import { recordIfStartedLate } from './late-starts.js';
 
 /** Aborts a call with `TimeoutError` when its time is up, and keeps its `remaining` true meanwhile. */
 export class TimeLimit {
@@ -43,6 +44,7 @@ export class TimeLimit {
     this.error = new TimeoutError(`${call.name} timed out after ${timeout} ms`, { timeout });
     this.scope?.emit('timeout', call.name, { timeout });
     call.abort(this.error);
+    recordIfStartedLate(call);
   }
 }
 

@@ -31,6 +31,11 @@ describe('a circuit stays closed', () => {
     ['are slow only with their wait', () => [touchy({ slowCall: 50 }), Bulkhead(1)]],
     ['time out just after a long wait below it', () => [Timeout(100), touchy(), Bulkhead(1)]],
     ['time out just after a long wait above it', () => [Timeout(100), Bulkhead(1), touchy()]],
+    ['time out below it just after a long wait', () => [touchy(), Timeout(100), Bulkhead(1)]],
+    [
+      "pass a retry's deadline just after a long wait",
+      () => [touchy(), Retry({ deadline: 100 }), Bulkhead(1)],
+    ],
   ])('when calls %s', async (_, stack) => {
     const { call } = guarded(...stack());
     times(5, () => watch(call({ takes: 40 })));
@@ -40,6 +45,13 @@ describe('a circuit stays closed', () => {
 });
 
 describe('a circuit opens', () => {
+  it('when an attempt hangs, although the later ones time out in the queue behind it', async () => {
+    const { call } = guarded(touchy(), Retry({ timeout: 100, delay: 0 }), Bulkhead(1));
+    watch(call({ until: never }));
+    await advance(1000);
+    expect(controls(call).state).toBe('open');
+  });
+
   it('when the wait was no part of the time that ran out', async () => {
     const { call } = guarded(Bulkhead(1), Timeout(100), touchy());
     const calls = [...times(5, () => call({ takes: 90 })), call({ until: never })];
