@@ -29,6 +29,21 @@ beforeEach(useFakeTime);
 describe('with propagate', () => {
   beforeEach(() => configure({ propagate: true }));
 
+  it.each([
+    ['decorated calls', () => wrap(async () => never(), Retry())()],
+    ['calls of the retry function', () => retry(never)],
+  ])('%s that the timed-out method never gets to await are no unhandled rejections', async (_name, start) => {
+    // Jest itself fails the test if a rejection goes unhandled.
+    const inTurn = async () => {
+      const [first, second] = [start(), start()];
+      await first.finally(() => void start());
+      await second;
+    };
+    const outer = watch(wrap(inTurn, Timeout(10))());
+    await advance(100);
+    expect(outer.error.code).toBe('TIMEOUT');
+  });
+
   it('a timeout stops the retries inside a fallback below it', async () => {
     const work = flaky();
     const spare = wrap(work, Retry(everyTenth));

@@ -1,6 +1,7 @@
 // Cancellation that follows the call. A context is a call with no arguments, which the calls inside it follow.
 import { OptionsError } from '../../errors.js';
 import { createStorage, type Storage } from '../support/async-context.js';
+import { ignore } from '../support/ignore.js';
 import { CallNode } from './call-node.js';
 import type { Call } from './call.js';
 import { untilAborted } from './cancellation.js';
@@ -44,9 +45,18 @@ export function underContext(call: Call, run: (call: Call) => Promise<unknown>):
   if (!context) return run(call);
   call.follow(context);
   if (!context.abortable) return run(call);
-  if (call.aborted) return Promise.reject(call.reason);
   // A stream that is aborted ends by itself, once its source has been left.
-  return (call.stream ? run(call) : untilAborted(call, run(call))).finally(() => call.release());
+  const work = call.aborted
+    ? Promise.reject(call.reason)
+    : call.stream
+      ? run(call)
+      : untilAborted(call, run(call));
+  const answer: Promise<unknown> = work.finally(() => {
+    call.release();
+    // The enclosing method may never await this call now, and its own caller has been told of the abort.
+    if (context.aborted) answer.catch(ignore);
+  });
+  return answer;
 }
 
 /** Runs `work` so that the calls inside follow `call`. Those that outlive its success are left alone. */

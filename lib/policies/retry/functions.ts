@@ -12,7 +12,7 @@ import type { MaybePromise } from '../../options/callbacks.js';
 import { callback, text } from '../../options/checks.js';
 import { isRecord } from '../../options/schema.js';
 import { now } from '../../time/clock.js';
-import type { Attempt as Attempter } from './async-driver.js';
+import type { Attempt as RunAttempt } from './async-driver.js';
 import { budgetByName } from './budget.js';
 import type { RetryLoop } from './loop.js';
 import type { RetryOptions, RetrySettings } from './options.js';
@@ -73,13 +73,18 @@ export async function tryRetry<Result>(
 }
 
 /** `retry`, in any scope, and with the defaults of a preset. */
-export async function retryIn<Result>(
+export function retryIn<Result>(
   scope: Scope,
   fn: Retryable<Result>,
   options: unknown,
   definition = retryPolicy,
 ): Promise<Result> {
-  return prepare(scope, fn, options, definition)() as Promise<Result>;
+  // Not async, which would hand the caller another promise than the one that `underContext` marks as handled.
+  try {
+    return prepare(scope, fn, options, definition)() as Promise<Result>;
+  } catch (error) {
+    return Promise.reject(error);
+  }
 }
 
 /** Makes the signal only if the function reads it. */
@@ -108,7 +113,7 @@ function prepare(
   const { settings, site, call } = setUp(scope, fn, options, definition);
   const attempt = (inner: Call, lastError: unknown): Promise<unknown> =>
     invoker(() => fn(new Attempt(inner, lastError)), undefined)(inner);
-  const step: Attempter = scope.configuration.settings.propagate
+  const step: RunAttempt = scope.configuration.settings.propagate
     ? (inner, lastError) => runAsContext(inner, () => attempt(inner, lastError))
     : attempt;
   const retrier = new Retrier(settings, site, budgetByName(settings, site));
