@@ -29,14 +29,16 @@ export function usedUpBefore({ args }: Call): readonly unknown[] {
   return usedUp;
 }
 
-/** Whether an attempt has begun to read a stream that is an argument, or a field of one, as in `{ Body: stream }`. */
+/** Whether an attempt has begun to read a stream that is an argument, or in one: `{ Body: stream }`, `[stream]`. */
 export function hasReadAStream({ args }: Call, before: readonly unknown[]): boolean {
-  // There is no record of the fields from before the call, so one that holds a request, as `{ req }`, is left out.
-  const fields = args
-    .flatMap(fieldsOf)
-    .filter((field) => isAsyncIterable(field) && !('httpVersion' in field));
-  return [...args, ...fields].some(
-    (value) => isAsyncIterable(value) && !before.includes(value) && wasRead(value),
+  const isRead = (value: unknown): boolean =>
+    isAsyncIterable(value) ? !before.includes(value) && wasRead(value) : isSentForm(value);
+  // There is no record of what the arguments held before the call, so a request, as in `{ req }`, is left out.
+  const isReadPart = (part: unknown): boolean => isRead(part) && !('httpVersion' in (part as object));
+  const holdsRead = (list: unknown): boolean => Array.isArray(list) && list.some(isReadPart);
+  return args.some(
+    (arg) =>
+      isRead(arg) || holdsRead(arg) || fieldsOf(arg).some((field) => isReadPart(field) || holdsRead(field)),
   );
 }
 
@@ -77,6 +79,17 @@ function wasRead(stream: Stream): boolean {
     stream.readableFlowing ||
     stream.destroyed ||
     stream.listenerCount?.('readable')
+  );
+}
+
+/** A form of the `form-data` package, which axios takes. It is an old kind of stream, with no public sign of use. */
+function isSentForm(value: unknown): boolean {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    'pipe' in value &&
+    '_released' in value &&
+    value._released === true
   );
 }
 

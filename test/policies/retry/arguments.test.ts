@@ -1,6 +1,7 @@
 import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it } from '@jest/globals';
+import axios from 'axios';
 import { Bulkhead, Hedge, Retry, wrap } from 'resistor-kit';
 import { logged } from '../../core/fixtures.js';
 import { errorWith, failureOf, flaky } from '../../support/flaky.js';
@@ -70,6 +71,27 @@ describe('an attempt that waited in a queue while another read the stream does n
     const error = await settle(failureOf(wrap(upload, retry, Bulkhead(1))(stream)));
     expect([error.code, starts, rejected]).toEqual(['TIMEOUT', [0], [1]]);
   });
+});
+
+it.each<[string, (stream) => unknown]>([
+  ['a list', (stream) => [stream]],
+  ['a list in an object', (stream) => ({ files: [stream] })],
+])('a stream in %s is not sent again', async (_name, holding) => {
+  const stream = new PassThrough().end('ab');
+  const upload = flaky(Infinity, () => (stream.read(), busy()));
+  await failureOf(wrap(upload, atOnce)(holding(stream)));
+  expect(upload.times).toHaveLength(1);
+});
+
+it('a form of the form-data package is retried only until it has been piped', async () => {
+  const form = axios.toFormData({ name: 'report' }) as any;
+  let attempts = 0;
+  const upload = async (body) => {
+    if (++attempts === 2) body.pipe(new PassThrough());
+    throw busy();
+  };
+  await failureOf(wrap(upload, Retry({ attempts: 5, delay: 0 }))(form));
+  expect(attempts).toBe(2);
 });
 
 it('retrying with a generator among the arguments is logged once', async () => {
