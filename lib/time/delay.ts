@@ -4,7 +4,8 @@ import { duration, type Duration } from '../options/duration.js';
 import { invalid } from '../options/invalid.js';
 import { readOptions } from '../options/schema.js';
 import { abortable } from './abort.js';
-import { nextFrame, Timer, whenIdle } from './clock.js';
+import { nextFrame, whenIdle } from './clock.js';
+import { DeadlineTimer } from './deadline-timer.js';
 import { poll, pollSettings, type PollOptions } from './poll.js';
 import { nextTimeOfDay } from './time-of-day.js';
 import { isDate, wait, type DelayOptions, type WaitOptions } from './wait.js';
@@ -96,7 +97,7 @@ async function timeout(promise: unknown, time: Duration, options?: WaitOptions):
 
   return abortable(signal, (resolve, reject) => {
     work.then(resolve, reject);
-    const timer = new Timer(limit, () => void Promise.resolve().then(makeError).then(reject, reject));
+    const timer = new DeadlineTimer(limit, () => void Promise.resolve().then(makeError).then(reject, reject));
     return () => timer.cancel();
   });
 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { Retry, Timeout, withContext, wrap } from 'resistor-kit';
+import { delay, Retry, Timeout, withContext, wrap } from 'resistor-kit';
 import { failureOf, never } from '../../support/flaky.js';
 
 const stall = (milliseconds) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
@@ -12,6 +12,7 @@ afterEach(() => channel?.port1.close());
 describe.each([
   ['@Timeout', (work) => wrap(work, Timeout(30))()],
   ["a retry's deadline", (work) => wrap(work, Retry({ deadline: 30 }))()],
+  ['delay.timeout', (work) => delay.timeout(work(), 30)],
   ['withContext', (work) => withContext({ timeout: 30 }, work)],
 ])('when the event loop was held past %s', (_name, limit) => {
   it('an answer that arrived meanwhile wins', async () => {
