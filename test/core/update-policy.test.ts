@@ -16,9 +16,29 @@ describe('updatePolicy of a debounce with a burst that waits', () => {
     const { call, runs } = underPolicy({ debounce: '1h' });
     const first = watch(call('a'));
     updatePolicy('api', { debounce });
-    watch(call('b'));
     await advance(10);
-    expect([first.at, runs]).toEqual([10, ['b']]);
+    expect([first.at, runs]).toEqual([10, ['a']]);
+  });
+
+  it.each([
+    ['is switched off', false],
+    ['gains a key', { key: () => 1, leading: true }],
+  ])('runs it before any newer call when the section %s', async (_name, debounce: any) => {
+    const { call, runs } = underPolicy({ debounce: 50 });
+    watch(call('old'));
+    updatePolicy('api', { debounce });
+    watch(call('new'));
+    await advance(100);
+    expect(runs).toEqual(['old', 'new']);
+  });
+
+  it('leaves it waiting when the update is refused, or is to another section', async () => {
+    const { call, runs } = underPolicy({ debounce: 50 });
+    const first = watch(call('a'));
+    expect(() => updatePolicy('api', { debounce: false, hedge: {} })).toThrow('hedge.after');
+    updatePolicy('api', { retry: 2 });
+    await advance(100);
+    expect([first.at, runs]).toEqual([50, ['a']]);
   });
 
   it('runs the latest arguments last when trailing is switched off', async () => {

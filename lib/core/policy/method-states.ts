@@ -1,5 +1,6 @@
 import { identityOf } from '../support/identity.js';
-import { KeyedState, type PolicyState, type StateRecipe } from './keyed-state.js';
+import { InstanceStates } from './instance-states.js';
+import type { KeyedState, PolicyState, StateRecipe } from './keyed-state.js';
 
 /** Finds one policy's state for an instance. */
 export type StateFinder<State extends PolicyState = PolicyState> = (instance: unknown) => KeyedState<State>;
@@ -7,7 +8,7 @@ export type StateFinder<State extends PolicyState = PolicyState> = (instance: un
 /** The state of all the policies on one method. It outlasts `updatePolicy`, and `controls` reads it. */
 export class MethodStates {
   private readonly finders = new Map<string, StateFinder>();
-  private readonly byOwner = new Map<string, WeakMap<object, KeyedState<PolicyState>>>();
+  private readonly instanceStates = new Map<string, unknown>();
 
   /** Without `hasInstances`, as for a wrapped function, every `this` has the same state. */
   constructor(private readonly hasInstances: boolean) {}
@@ -22,17 +23,18 @@ export class MethodStates {
     this.finders.set(id, find);
   }
 
-  /** State for each instance. What was made under the same `id` before is kept, and given the new recipe. */
-  perInstance<State extends PolicyState>(id: string, recipe: StateRecipe<State>): StateFinder<State> {
-    if (!this.byOwner.has(id)) this.byOwner.set(id, new WeakMap());
-    const states = this.byOwner.get(id) as unknown as WeakMap<object, KeyedState<State>>;
-    return (instance) => {
-      const owner =
-        this.hasInstances && Object(instance) === instance ? identityOf(instance as object) : this;
-      let state = states.get(owner);
-      if (!state) states.set(owner, (state = new KeyedState(recipe)));
-      else if (state.recipe.revision < recipe.revision) state.adopt(recipe);
-      return state;
-    };
+  /** State for each instance. What was made under the same `id` before is kept. */
+  perInstance<State extends PolicyState>(
+    id: string,
+    recipe: StateRecipe<State>,
+    isNamed: boolean,
+  ): InstanceStates<State> {
+    if (!this.instanceStates.has(id)) this.instanceStates.set(id, new InstanceStates(recipe, isNamed));
+    return this.instanceStates.get(id) as InstanceStates<State>;
+  }
+
+  /** The object that an instance's state is kept under. */
+  ownerOf(instance: unknown): object {
+    return this.hasInstances && Object(instance) === instance ? identityOf(instance as object) : this;
   }
 }

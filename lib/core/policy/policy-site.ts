@@ -63,7 +63,11 @@ export class PolicySite implements Site {
     const id = `${this.method?.position} ${this.section} ${index}`;
     let find: StateFinder<State>;
     if (options.per === 'instance') {
-      find = states.perInstance(id, this.recipeOf(options, this.name));
+      const recipe = this.recipeOf(options, this.name);
+      const instanceStates = states.perInstance(id, recipe, this.policy !== undefined);
+      if (this.policy !== undefined)
+        this.configuration.followInstanceStates(this.policy, instanceStates, recipe);
+      find = (instance) => instanceStates.of(states.ownerOf(instance));
     } else {
       const state = this.perDependency(options, index);
       find = () => state;

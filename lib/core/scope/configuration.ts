@@ -1,3 +1,4 @@
+import type { InstanceStates } from '../policy/instance-states.js';
 import { KeyedState, type PolicyState, type StateRecipe } from '../policy/keyed-state.js';
 import { WeakList } from '../support/weak-list.js';
 import type { NamedSections } from './sections.js';
@@ -38,6 +39,8 @@ export class Configuration {
   policies: Map<string, NamedSections>;
   shared = new Map<string, SharedState>();
   readonly followers = new Map<unknown, WeakList<Follower>>();
+  /** By named policy, the state that its users keep for each instance. */
+  readonly instanceStates = new Map<string, WeakList<InstanceStates>>();
   /** Set during an update: the changes that wait until every user of the policy has accepted the new options. */
   pending: (() => void)[] | undefined = undefined;
 
@@ -65,6 +68,17 @@ export class Configuration {
     if (!this.followers.has(policy)) this.followers.set(policy, new WeakList());
     this.followers.get(policy)!.add(follower);
     return follower;
+  }
+
+  /** Lists the state under its named policy, and gives it the recipe of the options in force. */
+  followInstanceStates<State extends PolicyState>(
+    policy: string,
+    states: InstanceStates<State>,
+    recipe: StateRecipe<State>,
+  ): void {
+    if (!this.instanceStates.has(policy)) this.instanceStates.set(policy, new WeakList());
+    this.instanceStates.get(policy)!.add(states as unknown as InstanceStates);
+    this.onceAccepted(() => states.adopt(recipe));
   }
 
   /** Makes a change now, or during an update once that is sure to succeed. */

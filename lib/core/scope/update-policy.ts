@@ -37,6 +37,10 @@ export function setPolicy(configuration: Configuration, name: string, sections: 
   }
   markStates(configuration, name, sections);
   for (const change of pending) change();
+  // No rebuilt user has declared these, so their section is off.
+  for (const states of configuration.instanceStates.get(name)?.members() ?? []) {
+    if (states.recipe.revision < configuration.revision) states.flush();
+  }
 }
 
 /** Marks the policy's state that no rebuilt user has declared: that of a section which is off, or of `retry()`. */
