@@ -23,3 +23,5 @@ export { buildPolicy } from './core/policy/build.js';
 export { nextTurn } from './time/clock.js';
 export { redactLogin } from './core/support/redact.js';
 export { mergeSections, type NamedSections } from './core/scope/sections.js';
+export { classBehind, instanceBehind, isReachable } from './core/support/identity.js';
+export { allMistakes } from './options/all-mistakes.js';

@@ -1,4 +1,5 @@
 import { OptionsError } from '../errors.js';
+import { checkEach } from './all-mistakes.js';
 import type { Check } from './checks.js';
 import { invalid, show, suggest } from './invalid.js';
 
@@ -30,15 +31,15 @@ export function readOptions<Settings>(
   if (!isRecord(input))
     throw invalid(path === '' || path.endsWith(':') ? pathOf(path, 'options') : path, 'an object', input);
 
-  for (const [name, value] of Object.entries(input)) {
-    if (value === undefined) continue;
+  checkEach(Object.entries(input), ([name, value]) => {
+    if (value === undefined) return;
     if (!Object.hasOwn(schema, name)) {
       const advice = suggest(name, Object.keys(schema));
       throw new OptionsError(`${pathOf(path, name)} is not an option (got ${show(value)}): ${advice}`);
     }
     const read = schema[name as keyof Settings](value, pathOf(path, name));
     if (read !== undefined) settings[name as keyof Settings] = read;
-  }
+  });
   return settings;
 }
 

@@ -24,6 +24,15 @@ const bound = (instance, key) =>
 const PROXIES = {
   'a proxy with no traps': (editor) => new Proxy(editor, {}),
   'a proxy that binds methods': (editor) => new Proxy(editor, { get: bound }),
+  'a proxy that binds every function, the constructor too': (editor) =>
+    new Proxy(editor, { get: (_, key) => editor[key]?.bind?.(editor) ?? editor[key] }),
+  'a proxy that wraps every function and is `this`': (editor) =>
+    new Proxy(editor, {
+      get(_, key, proxy) {
+        const value = Reflect.get(editor, key, proxy);
+        return typeof value === 'function' ? (...args) => value.apply(proxy, args) : value;
+      },
+    }),
   'a proxy that reads from the instance and is `this`': (editor) =>
     new Proxy(editor, { get: (_, key) => editor[key] }),
   'an empty object that stands for the instance': (editor) =>
@@ -36,6 +45,15 @@ describe.each(Object.entries(PROXIES))('%s', (_name, proxyOf) => {
   it('shares a debounce with the instance', async () => {
     const editor = new Editor();
     await settle(Promise.all([proxyOf(editor).save('first'), editor.save('last')]));
+    expect(editor.saves).toEqual(['last']);
+  });
+
+  it('reaches the instance of a subclass', async () => {
+    const editor = new (class Draft extends Editor {})();
+    void editor.save('first');
+    void proxyOf(editor).save('last');
+    await controls(proxyOf(editor), 'save').flush();
+    await advance(500);
     expect(editor.saves).toEqual(['last']);
   });
 

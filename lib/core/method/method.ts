@@ -3,6 +3,7 @@ import { runChild } from '../call/cancellation.js';
 import { runAsContext } from '../call/context.js';
 import type { AppliedDecorator } from '../policy/applied-decorator.js';
 import { currentContext } from '../support/async-context.js';
+import { classBehind } from '../support/identity.js';
 import type { Next } from '../policy/policy.js';
 import { scopeOf } from '../scope/binding.js';
 import type { Scope } from '../scope/scope.js';
@@ -86,7 +87,9 @@ export class Method {
 
   pipelineFor(instance: unknown): Pipeline {
     if (this.scope) return this.pipelineIn(this.scope, undefined);
-    return this.pipelineIn(scopeOf(instance), classOf(instance));
+    const type = classOf(instance);
+    const mayBeWrapped = type !== this.last?.owner && typeof instance === 'object' && instance !== null;
+    return this.pipelineIn(scopeOf(instance), mayBeWrapped ? classBehind(instance) : type);
   }
 
   /** The pipeline for a concrete class. Building it checks every option. */

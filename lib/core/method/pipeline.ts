@@ -1,3 +1,4 @@
+import { checkEach } from '../../options/all-mistakes.js';
 import { abortSignal } from '../../options/checks.js';
 import { CallNode } from '../call/call-node.js';
 import type { Call } from '../call/call.js';
@@ -5,8 +6,9 @@ import { underSignal } from '../call/cancellation.js';
 import { underContext } from '../call/context.js';
 import type { AppliedDecorator } from '../policy/applied-decorator.js';
 import { MethodStates } from '../policy/method-states.js';
-import { chain, type Next } from '../policy/policy.js';
+import { chain, type Next, type Policy } from '../policy/policy.js';
 import type { MethodFacts, Target } from '../policy/target.js';
+import type { Followed } from '../scope/configuration.js';
 import type { Scope } from '../scope/scope.js';
 import { ItemFlow, type Sink } from '../streams/item-flow.js';
 
@@ -28,7 +30,7 @@ export class Pipeline {
   ) {
     const states = (this.states = new MethodStates(facts.holder !== undefined));
     const targetAt = (position: number): Target => ({ scope, name, method: { ...facts, position, states } });
-    this.run = stepsFrom(0, decorators, targetAt, last);
+    this.run = stepsOf(decorators, targetAt, last);
     this.isDisabled = scope.configuration.settings.disabled === true;
     const { signalIndex } = facts;
     this.runUnderSignal = signalIndex === undefined ? this.run : withSignalAt(signalIndex, this.run);
@@ -44,21 +46,24 @@ export class Pipeline {
   }
 }
 
-/** Chains the decorators from `position` inwards. They are built outermost first, the order in which users read them. */
-function stepsFrom(
-  position: number,
-  decorators: readonly AppliedDecorator[],
-  targetAt: (position: number) => Target,
-  last: Next,
-): Next {
-  const decorator = decorators[position];
-  if (!decorator) return last;
-  const target = targetAt(position);
-  const policies = target.scope.configuration.follow(decorator.policy, () => decorator.build(target));
-  const next = stepsFrom(position + 1, decorators, targetAt, last);
+/** Chains the decorators. They are built outermost first, the order in which users read them. */
+function stepsOf(decorators: readonly AppliedDecorator[], targetAt: (position: number) => Target, last: Next): Next {
+  const built: Followed<Policy[]>[] = [];
+  checkEach(decorators, (decorator, position) => {
+    const target = targetAt(position);
+    built.push(target.scope.configuration.follow(decorator.policy, () => decorator.build(target)));
+  });
+  return built.reduceRight(
+    (next: Next, policies, position) =>
+      decorators[position]!.policy === undefined ? chain(policies.current, next) : updatableStep(policies, next),
+    last,
+  );
+}
+
+/** A step whose policies `updatePolicy` may replace. */
+function updatableStep(policies: Followed<Policy[]>, next: Next): Next {
   let chained = policies.current;
   let run = chain(chained, next);
-  if (decorator.policy === undefined) return run;
   return (call) => {
     if (chained !== policies.current) run = chain((chained = policies.current), next);
     return run(call);

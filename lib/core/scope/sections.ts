@@ -1,4 +1,5 @@
 import { OptionsError } from '../../errors.js';
+import { checkEach } from '../../options/all-mistakes.js';
 import { orOff } from '../../options/checks.js';
 import { invalid, show, suggest } from '../../options/invalid.js';
 import { isRecord, mergeOptions, pathOf, readOptions, type Schema } from '../../options/schema.js';
@@ -83,8 +84,8 @@ export function readDefaults(input: unknown, path: string): Sections {
 export function readSections(input: unknown, path: string): NamedSections {
   if (!isRecord(input)) throw invalid(path, 'an object such as { retry: 5 }', input);
   const sections = new Map<string, object | false>();
-  for (const [name, options] of Object.entries(input)) {
-    if (options === undefined) continue;
+  checkEach(Object.entries(input), ([name, options]) => {
+    if (options === undefined) return;
     const format = formats.get(name);
     if (format) {
       sections.set(name, orOff((value, at) => readSection(format, value, at))(options, pathOf(path, name)));
@@ -92,7 +93,7 @@ export function readSections(input: unknown, path: string): NamedSections {
       const advice = suggest(name, [...new Set([...BUILT_IN_SECTIONS, ...formats.keys()])]);
       throw new OptionsError(`${pathOf(path, name)} is not a section (got ${show(options)}): ${advice}`);
     }
-  }
+  });
   return sections;
 }
 

@@ -18,10 +18,22 @@ export function isReachable(instance: object): boolean {
   return (instance as Identifiable)[SELF] !== undefined;
 }
 
+/** The instance that a proxy reads from. A proxy that passes on all that is done to it stands for itself. */
+export function instanceBehind(object: object): object {
+  return (object as Identifiable)[SELF] ?? object;
+}
+
+/** The class of an instance. It asks the prototype, because a proxy that wraps methods may wrap `constructor` too. */
+export function classBehind(object: object): unknown {
+  const instance = instanceBehind(object);
+  const holder: unknown = Object.hasOwn(instance, 'constructor') ? instance : Object.getPrototypeOf(instance);
+  return (holder as object | null)?.constructor;
+}
+
 /** An object that is the same for an instance and for every proxy of it, and lives as long as the instance. */
 export function identityOf(instance: object): object {
   if (typeof instance === 'function') return instance;
-  const real: Identifiable = (instance as Identifiable)[SELF] ?? instance;
+  const real: Identifiable = instanceBehind(instance);
   if (Object.hasOwn(real, MARK)) return real[MARK] ?? real;
   // Frozen, because a reactive proxy would wrap any other object.
   const isMarked = Reflect.defineProperty(real, MARK, { value: Object.freeze({}), configurable: true });
