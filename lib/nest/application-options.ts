@@ -10,7 +10,7 @@ import {
   type ResistorLayer,
   type Scope,
 } from '../internal.js';
-import { FeatureEntries } from './feature-entries.js';
+import { FeatureEntries, type Entry } from './feature-entries.js';
 import { Mistakes } from './mistakes.js';
 import { classOfModule, dependsOn, importerOf, providersOf, type NestModule } from './nest-internals.js';
 import { readFeatureSettings, readRootSettings, type ModuleSettings } from './settings.js';
@@ -50,7 +50,7 @@ export class ApplicationOptions {
 
   /** Applies the root's options, once those of every feature have come. */
   async complete(root: unknown): Promise<ModuleSettings> {
-    if (this.awaited.size > 0) await this.allFeatures();
+    if (this.awaited.size > 0) await this.waitForFeatures();
     if (!this.isComplete || root !== this.root?.given) this.apply(root);
     return this.root!.settings;
   }
@@ -61,11 +61,12 @@ export class ApplicationOptions {
     const mistakes = this.isComplete ? new Mistakes() : this.mistakes;
     const origin = this.originOf(feature);
     const settings = readFeatureSettings(options, `${origin}:`, mistakes);
-    if (this.isComplete) mistakes.throwIfAny();
-    const policies = this.featurePolicies.add(origin, options, settings.policies, mistakes);
-    const resistors = this.featureResistors.add(origin, options, settings.resistors, mistakes);
-    if (this.isComplete) this.join(origin, policies, [...resistors.keys()], mistakes);
+    const policies = this.featurePolicies.findNew(origin, options, settings.policies, mistakes);
+    const resistors = this.featureResistors.findNew(origin, options, settings.resistors, mistakes);
+    if (this.isComplete) this.addToRunningApplication(policies, resistors, mistakes);
 
+    this.featurePolicies.add(policies);
+    this.featureResistors.add(resistors);
     this.added.add(feature);
     if (this.awaited.delete(feature) && this.awaited.size === 0) this.onAllAdded?.();
   }
@@ -87,40 +88,41 @@ export class ApplicationOptions {
   }
 
   private resistors(): Map<string, ResistorLayer> {
-    return this.featureResistors.under(this.root?.settings.resistors, mergeOptions<ResistorLayer>);
+    return this.featureResistors.mergedWith(this.root?.settings.resistors, mergeOptions<ResistorLayer>);
   }
 
   private apply(given: unknown): void {
     const settings = readRootSettings(given, this.mistakes);
     this.root = { given, settings };
     this.isComplete = this.awaited.size === 0;
-    const policies = this.featurePolicies.under(settings.policies, mergeSections);
+    const policies = this.featurePolicies.mergedWith(settings.policies, mergeSections);
     this.scope.configure({ ...settings, policies }, this.isComplete ? undefined : 'forFeatureAsync');
-    if (this.mistakes.isEmpty) return;
+    // The options that are still to come may add mistakes to the report.
+    if (!this.isComplete || this.mistakes.isEmpty) return;
 
-    if (this.isComplete && !this.mistakes.lacksSharedOptions) this.checkProviders(this.mistakes);
+    if (!this.mistakes.lacksSharedOptions) this.checkProviders(this.mistakes);
     this.mistakes.throwIfAny();
   }
 
-  private join(
-    origin: string,
-    policies: Map<string, NamedSections>,
-    resistors: string[],
+  /** For a lazily loaded feature. If it has a mistake, this throws and changes nothing. */
+  private addToRunningApplication(
+    policies: Entry<NamedSections>[],
+    resistors: Entry<ResistorLayer>[],
     mistakes: Mistakes,
   ): void {
-    for (const name of resistors.filter((name) => this.resistorsInUse.has(name))) {
+    for (const { name, origin } of resistors.filter(({ name }) => this.resistorsInUse.has(name))) {
       const problem = `resistors.${name} comes after the Resistor was made`;
       mistakes.add(new OptionsError(`${origin}: ${problem}: use forFeature, or move the entry to the root`));
     }
     mistakes.throwIfAny();
     const { configuration } = this.scope;
-    for (const [name, sections] of policies) {
-      setPolicy(configuration, name, mergeSections(sections, configuration.policy(name) ?? new Map()));
+    for (const { name, checked } of policies) {
+      setPolicy(configuration, name, mergeSections(checked, configuration.policy(name) ?? new Map()));
     }
   }
 
-  /** Nest does not know of this wait, so it cannot report a feature that itself waits for the options. */
-  private async allFeatures(): Promise<void> {
+  /** Nest does not know of this wait, so we must detect a feature whose factory waits for us, or the boot would hang. */
+  private async waitForFeatures(): Promise<void> {
     const allAdded = new Promise<void>((resolve) => (this.onAllAdded = resolve));
     // By the next turn of the event loop, Nest has looked up the dependencies of every provider.
     await Promise.race([allAdded, setImmediate()]);

@@ -1,7 +1,13 @@
 import { isPromise } from 'node:util/types';
 import { Inject, Optional } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import { bindScope, hasDeclarations, watchDecoratedPrototypes, type Scope } from '../internal.js';
+import {
+  bindScope,
+  hasDeclarations,
+  instanceBehind,
+  watchDecoratedPrototypes,
+  type Scope,
+} from '../internal.js';
 import { isApplication, isOfAnotherCopy } from './application.js';
 import {
   classOf,
@@ -33,7 +39,7 @@ function bindToApplication(this: object, application: unknown): void {
   );
 }
 
-/** Reaches what property injection does not: values, and whatever factories have made or will make. */
+/** Binds the providers that property injection misses: values, and whatever factories have made or will make. */
 export function bindProviders(modules: ModulesContainer, scope: Scope, applicationProvider: Wrapper): void {
   forEachWrapper(modules, (wrapper) => {
     const type = classOf(wrapper);
@@ -51,12 +57,22 @@ export function bindProviders(modules: ModulesContainer, scope: Scope, applicati
   });
 }
 
-/** Gives the value back. For a promise, it binds the result. */
+/** Binds a value, or the result of a promise, if it has decorated methods. Returns the value. */
 export function bindIfDecorated(value: unknown, scope: Scope): unknown {
   // Nest awaits the promise after us, and reports its failure.
   if (isPromise(value)) value.then((result) => void bindIfDecorated(result, scope)).catch(() => {});
-  else if (isDecorated(value)) bindScope(value, scope);
+  else if (isDecorated(value)) bindScope(currentInstanceOf(value), scope);
   return value;
+}
+
+/** A provider may be a proxy, and its methods then run on the instance behind it. */
+function currentInstanceOf(provider: object): object {
+  try {
+    return instanceBehind(provider);
+  } catch {
+    // A strict proxy of nestjs-cls throws outside a request.
+    return provider;
+  }
 }
 
 /** The prototype of a provider's instances, as far as it is known yet. */

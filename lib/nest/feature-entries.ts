@@ -2,7 +2,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { OptionsError } from '../index.js';
 import type { Mistakes } from './mistakes.js';
 
-interface Entry<Checked> {
+/** One named policy, or the options of one Resistor, as a feature gave it. */
+export interface Entry<Checked> {
+  readonly name: string;
   readonly checked: Checked;
   readonly written: unknown;
   readonly origin: string;
@@ -14,31 +16,33 @@ export class FeatureEntries<Checked> {
 
   constructor(private readonly option: 'policies' | 'resistors') {}
 
-  /** Adds the entries of one feature, and gives those whose name is new. */
-  add(
+  /** The entries of one feature whose name is new. One that differs from another feature's goes to `mistakes`. */
+  findNew(
     origin: string,
     options: unknown,
     checkedEntries: ReadonlyMap<string, Checked> | undefined,
     mistakes: Mistakes,
-  ): Map<string, Checked> {
-    const added = new Map<string, Checked>();
+  ): Entry<Checked>[] {
+    const found: Entry<Checked>[] = [];
     for (const [name, checked] of checkedEntries ?? []) {
       const written = (options as Record<string, Record<string, unknown>>)[this.option]![name];
+      const entry = { name, checked, written, origin };
       const other = this.entries.get(name);
-      if (!other) {
-        this.entries.set(name, { checked, written, origin });
-        added.set(name, checked);
-        // Checking makes `retry: 5` equal to its long form, but can make new functions out of equal options.
-      } else if (!isDeepStrictEqual(other.checked, checked) && !isDeepStrictEqual(other.written, written)) {
+      if (!other) found.push(entry);
+      else if (!areEqual(other, entry)) {
         const problem = `${other.origin} and ${origin} define ${this.option}.${name} differently`;
         mistakes.add(new OptionsError(`${problem}: rename one, or give both the same object`));
       }
     }
-    return added;
+    return found;
+  }
+
+  add(entries: readonly Entry<Checked>[]): void {
+    for (const entry of entries) this.entries.set(entry.name, entry);
   }
 
   /** Every entry of the features and the root. Where both have a name, `merge` lays the root's on top. */
-  under(
+  mergedWith(
     root: ReadonlyMap<string, Checked> | undefined,
     merge: (feature: Checked, root: Checked) => Checked,
   ): Map<string, Checked> {
@@ -49,4 +53,9 @@ export class FeatureEntries<Checked> {
     }
     return merged;
   }
+}
+
+/** Compares both forms: checking makes `retry: 5` equal to its long form, but makes new functions for some options. */
+function areEqual(one: Entry<unknown>, other: Entry<unknown>): boolean {
+  return isDeepStrictEqual(one.checked, other.checked) || isDeepStrictEqual(one.written, other.written);
 }

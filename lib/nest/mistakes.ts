@@ -1,5 +1,5 @@
 import { OptionsError } from '../index.js';
-import { show } from '../internal.js';
+import { allMistakes, show } from '../internal.js';
 
 /** Gathers the mistakes that a boot finds, so that one error reports them all. */
 export class Mistakes {
@@ -8,19 +8,17 @@ export class Mistakes {
 
   /** The policies that were left out for a mistake. A method that names one is not at fault. */
   readonly wrongPolicies = new Set<string>();
-  /** Whether options were left out that any decorator may lean on, so that no decorator can be judged. */
+  /** Whether an option that any decorator may need, such as `defaults`, was wrong. Decorators are then not checked. */
   lacksSharedOptions = false;
 
   get isEmpty(): boolean {
     return this.found.size === 0;
   }
 
-  add(mistake: OptionsError): void {
-    const { message } = mistake;
-    const follows = [...this.wrongPolicies].some((name) =>
-      message.includes(`names the policy ${show(name)}`),
-    );
-    if (!follows) this.found.set(message, mistake);
+  add(error: OptionsError): void {
+    for (const mistake of allMistakes(error)) {
+      if (!this.namesWrongPolicy(mistake)) this.found.set(mistake.message, mistake);
+    }
   }
 
   /** Gives the result of `check`, or keeps the `OptionsError` that it throws. */
@@ -41,5 +39,9 @@ export class Mistakes {
     if (others.length === 0) throw first;
     const lines = [...this.found.keys()].map((message) => `\n  - ${message}`);
     throw new OptionsError(`RetryModule found ${lines.length} mistakes:${lines.join('')}`);
+  }
+
+  private namesWrongPolicy({ message }: OptionsError): boolean {
+    return [...this.wrongPolicies].some((name) => message.includes(`names the policy ${show(name)}`));
   }
 }

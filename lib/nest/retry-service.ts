@@ -1,8 +1,9 @@
 import { isPromise } from 'node:util/types';
-import { Inject, Injectable } from '@nestjs/common';
+import { Inject, Injectable, type Type } from '@nestjs/common';
 import {
   option,
   OptionsError,
+  Resistor,
   Signal,
   UsePolicy,
   type AttemptContext,
@@ -25,11 +26,15 @@ import {
   wrapIn,
   bindScope,
   checkClass,
+  classBehind,
+  instanceBehind,
+  isReachable,
   invalid,
   type Scope,
 } from '../internal.js';
 import type { Application } from './application.js';
 import { isDecorated } from './binding.js';
+import { Mistakes } from './mistakes.js';
 import { APPLICATION } from './tokens.js';
 
 /** Options of `RetryService.run`. */
@@ -58,7 +63,11 @@ export class RetryService {
     return retryIn(this.scope, fn, options);
   }
 
-  /** Applies decorators to a function and keeps its signature. The first is outermost. */
+  /**
+   * Applies decorators to a function and keeps its signature. The first is outermost.
+   *
+   * @typeParam Wrapped - The type of the function, which the result keeps.
+   */
   wrap<Wrapped extends (...args: never[]) => Waitable>(
     fn: Wrapped,
     ...decorators: PolicyDecorator[]
@@ -102,14 +111,31 @@ export class RetryService {
     if (typeof instance !== 'object' || instance === null || isPromise(instance)) {
       throw invalid('RetryService.bind: the argument', 'an instance of a class', instance);
     }
-    if (this.scope.isSettled && isDecorated(instance)) checkClass(this.scope, instance.constructor);
-    bindScope(instance, this.scope);
+    if (instance instanceof Resistor) {
+      throw new OptionsError(
+        'RetryService.bind does not take a Resistor: use ResistorService.add(name, resistor)',
+      );
+    }
+    if (isDecorated(instance)) this.checkInstance(instance);
+    bindScope(instanceBehind(instance), this.scope);
     return instance;
   }
 
   /** The application's circuits, queues and Resistors, as plain data. */
   snapshot(): Snapshot {
     return this.scope.snapshot();
+  }
+
+  private checkInstance(instance: object): void {
+    if (!isReachable(instance)) {
+      throw new OptionsError(
+        'RetryService.bind: this proxy does not lead to an instance: give the instance itself',
+      );
+    }
+    if (!this.scope.isSettled) return;
+    const mistakes = new Mistakes();
+    checkClass(this.scope, classBehind(instance) as Type, (check) => mistakes.attempt(check));
+    mistakes.throwIfAny();
   }
 
   /** Each `run` brings a function of its own, so a policy that answers one call with another's result cannot apply. */

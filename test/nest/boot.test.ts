@@ -1,6 +1,14 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { Controller, Injectable, Logger, Module, Scope, UseGuards } from '@nestjs/common';
-import { OnRetryEvent, OptionsError, Retry, RetryModule, Throttle, UsePolicy } from 'resistor-kit/nest';
+import {
+  OnRetryEvent,
+  OptionsError,
+  Retry,
+  RetryModule,
+  Throttle,
+  Timeout,
+  UsePolicy,
+} from 'resistor-kit/nest';
 import { boot, bootWith } from './application.js';
 
 async function messageOf(start: () => unknown) {
@@ -121,6 +129,30 @@ describe('a boot reports all its mistakes at once', () => {
       '  - Billing.charge: retry.attempts',
       '  - Billing.refund: @UsePolicy',
     ]);
+  });
+
+  it('of every option, section and decorator, also where one method or policy has several', async () => {
+    class Stock {
+      @Retry({ attempts: 0, delay: 'soon' }) @Timeout('never') async count() {}
+    }
+    const policies = { mail: { retry: { attempts: 0, delay: -1 }, timeout: -1 } };
+    expect(await subjectsOf({ policies }, Stock)).toEqual([
+      'RetryModule found 6 mistakes:',
+      '  - RetryModule: policies.mail.retry.attempts',
+      '  - RetryModule: policies.mail.retry.delay',
+      '  - RetryModule: policies.mail.timeout.duration',
+      '  - Stock.count: retry.attempts',
+      '  - Stock.count: retry.delay',
+      '  - Stock.count: timeout.duration',
+    ]);
+  });
+
+  it('of the root, and of a feature whose options come later', async () => {
+    const useFactory = async () => ({ policies: { payments: { retry: 0 } } });
+    const imports = [RetryModule.forRoot({ mapErrors: 'no' }), RetryModule.forFeatureAsync({ useFactory })];
+    expect(await messageOf(() => boot({ imports, providers: [Billing] }))).toMatch(
+      /found 4 mistakes:\n.*mapErrors.*\n.*policies\.payments.*\n.*Billing\.charge.*\n.*Billing\.refund/,
+    );
   });
 
   it('but blames no method when the policies themselves are misspelt', async () => {

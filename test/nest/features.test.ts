@@ -165,6 +165,20 @@ it("a lazily loaded feature's resistors apply if they are known, and fail the lo
   );
 });
 
+it('a lazily loaded feature that is refused leaves nothing behind', async () => {
+  const sms = (retry) => ({ sms: { retry } });
+  const app = await boot({ imports: [RetryModule.forRoot(), RetryModule.forFeature({ policies: sms(2) })] });
+  const load = (policies) => {
+    const module = moduleNamed('Lazy', {
+      imports: [RetryModule.forFeature({ policies })],
+      providers: [Mailer],
+    });
+    return app.get(LazyModuleLoader).load(() => module, { logger: false });
+  };
+  await expect(load({ ...mail.policies, ...sms(3) })).rejects.toThrow('policies.sms differently');
+  expect(await (await load(mail.policies)).get(Mailer).attempts()).toBe(4);
+});
+
 describe('forFeatureAsync', () => {
   @Injectable()
   class Settings {

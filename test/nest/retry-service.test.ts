@@ -1,5 +1,13 @@
 import { describe, expect, it, jest } from '@jest/globals';
-import { Retry, RetryEvents, RetryService, snapshot, TimeoutError, UsePolicy } from 'resistor-kit/nest';
+import {
+  Retry,
+  Resistor,
+  RetryEvents,
+  RetryService,
+  snapshot,
+  TimeoutError,
+  UsePolicy,
+} from 'resistor-kit/nest';
 import { reply, serve } from '../support/http-server.js';
 import { bootWith } from './application.js';
 
@@ -111,6 +119,10 @@ describe('bind', () => {
     }
   }
 
+  const bound = (client, key) => client[key]?.bind?.(client) ?? client[key];
+  const standInFor = (client) =>
+    new Proxy({}, { get: (_, key) => bound(client, key), getPrototypeOf: () => Client.prototype });
+
   it("gives an object made with new the application's options and events, and follows updatePolicy", async () => {
     const app = await bootWith({ skipDelays: true, policies: { api: { retry: 4 } } });
     const retries = app.get(RetryService);
@@ -122,6 +134,25 @@ describe('bind', () => {
     retries.updatePolicy('api', { retry: 2 });
     await expect(client.call()).rejects.toThrow('down');
     expect([client.calls, heard]).toEqual([6, ['Client.call', 'Client.call']]);
+  });
+
+  it.each([
+    ['binds every function', (client) => new Proxy(client, { get: (_, key) => bound(client, key) })],
+    ['stands in for it', standInFor],
+  ])('reaches the instance behind a proxy that %s, as a factory provider does', async (_, proxyOf) => {
+    const [byHand, provided] = [new Client(), new Client()];
+    const provider = { provide: 'client', useFactory: () => proxyOf(provided) };
+    const app = await bootWith({ skipDelays: true, policies: { api: { retry: 4 } } }, provider);
+    await expect(app.get(RetryService).bind(proxyOf(byHand)).call()).rejects.toThrow('down');
+    await expect(app.get('client').call()).rejects.toThrow('down');
+    expect([byHand.calls, provided.calls]).toEqual([4, 4]);
+  });
+
+  it('refuses what it would do nothing for: a Resistor, and a proxy with no instance behind it', async () => {
+    const retries = (await bootWith({})).get(RetryService);
+    expect(() => retries.bind(new Resistor(() => {}))).toThrow('use ResistorService.add');
+    const empty = new Proxy({}, { get: () => undefined, getPrototypeOf: () => Client.prototype });
+    expect(() => retries.bind(empty)).toThrow('does not lead to an instance');
   });
 
   it('refuses wrong options at once, and what is no instance', async () => {

@@ -47,7 +47,11 @@ export class Pipeline {
 }
 
 /** Chains the decorators. They are built outermost first, the order in which users read them. */
-function stepsOf(decorators: readonly AppliedDecorator[], targetAt: (position: number) => Target, last: Next): Next {
+function stepsOf(
+  decorators: readonly AppliedDecorator[],
+  targetAt: (position: number) => Target,
+  last: Next,
+): Next {
   const built: Followed<Policy[]>[] = [];
   checkEach(decorators, (decorator, position) => {
     const target = targetAt(position);
@@ -55,7 +59,9 @@ function stepsOf(decorators: readonly AppliedDecorator[], targetAt: (position: n
   });
   return built.reduceRight(
     (next: Next, policies, position) =>
-      decorators[position]!.policy === undefined ? chain(policies.current, next) : updatableStep(policies, next),
+      decorators[position]!.policy === undefined
+        ? chain(policies.current, next)
+        : updatableStep(policies, next),
     last,
   );
 }
