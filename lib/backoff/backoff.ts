@@ -15,8 +15,8 @@ export interface BackoffOptions extends ScheduleOptions {
 /** The waits of a retry without the retrying, for a loop of your own such as a reconnect. */
 export class Backoff {
   private readonly settings: Schedule & { attempts: number };
-  private readonly sleepers = new Set<() => void>();
-  private given = 0;
+  private readonly pendingWaits = new Set<() => void>();
+  private waitsGiven = 0;
   private previousDelay: number | undefined = undefined;
 
   constructor(options?: BackoffOptions) {
@@ -27,11 +27,11 @@ export class Backoff {
   /** The next wait in milliseconds, or `undefined` when the attempts are spent. */
   next(): number | undefined {
     const { settings, previousDelay } = this;
-    const attempt = this.given + 1;
+    const attempt = this.waitsGiven + 1;
     if (attempt >= settings.attempts) return undefined;
     const context = { attempt, previousDelay, error: undefined, result: undefined, errors: [], args: [] };
     this.previousDelay = waitAfter(settings, context, undefined, 'Backoff');
-    this.given = attempt;
+    this.waitsGiven = attempt;
     return this.previousDelay;
   }
 
@@ -49,9 +49,9 @@ export class Backoff {
 
   /** Starts again from the first wait, and cancels a `wait` in progress. */
   reset(): void {
-    this.given = 0;
+    this.waitsGiven = 0;
     this.previousDelay = undefined;
-    this.sleepers.forEach((cancel) => cancel());
+    this.pendingWaits.forEach((cancel) => cancel());
   }
 
   private sleep(signal: AbortSignal | undefined): Promise<boolean> {
@@ -60,14 +60,14 @@ export class Backoff {
       if (wait === undefined) resolve(false);
       const timer = new Timer(wait ?? Infinity, () => resolve(true));
       const cancel = (): void => {
-        // Whoever resets means it, so it is no unhandled rejection.
+        // A reset is deliberate, so it must not cause an unhandled rejection.
         sleeping.catch(() => {});
         reject(new CancelledError('The backoff was reset'));
       };
-      this.sleepers.add(cancel);
+      this.pendingWaits.add(cancel);
       return () => {
         timer.cancel();
-        this.sleepers.delete(cancel);
+        this.pendingWaits.delete(cancel);
       };
     });
     return sleeping;

@@ -12,7 +12,7 @@ export function waitAfter(
   instance: unknown,
   path: string,
 ): number {
-  // Whoever lists or computes the waits means them as they are.
+  // Waits from a list or a function have no cap and no jitter by default.
   const isCurve = typeof schedule.backoff === 'string';
   const cap = schedule.maxDelay ?? (isCurve ? Math.max(DEFAULT_CAP, schedule.delay) : Infinity);
   const jitter = jitterOf(schedule);

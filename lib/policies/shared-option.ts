@@ -5,7 +5,7 @@ import { show } from '../options/invalid.js';
 
 /** Lets a limit or a circuit span processes. */
 export interface SharedOption {
-  /** Keeps the state in the scope's `store` under this name, for every method and process that uses the name. */
+  /** Keeps the state in the configured `store` under this name, for every method and process that uses the name. */
   shared?: string | undefined;
 }
 

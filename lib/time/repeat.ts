@@ -9,7 +9,7 @@ import { runFromTimer } from './hook.js';
 export interface RepeatOptions {
   /** Makes the first run at once, not after one interval. Default: false. */
   immediate?: boolean;
-  /** Hears of each run that fails. The repeating goes on. Default: print its message with `console.error`. */
+  /** Called for each run that fails. The repeating goes on. Default: write to the `logger` of `configure`. */
   onError?: (error: unknown) => unknown;
   /** Stops the repeating. */
   signal?: AbortSignal | null | undefined;

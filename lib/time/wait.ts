@@ -48,7 +48,7 @@ export async function wait(name: string, time: Duration | Date, options?: DelayO
   };
 
   return abortable<void>(signal, (resolve) => {
-    // A timer can fire a little early, so the clock has the last word.
+    // A timer can fire a little early, so the clock is checked again.
     const wake = (): void => {
       const remaining = timeLeft();
       if (remaining > 0) timer = new Timer(Math.min(remaining, step), wake);

@@ -15,8 +15,8 @@ export class CallNode implements Call {
   declare reason: unknown;
   declare priority: number | undefined;
   declare startWatchers: StartWatcher[] | undefined;
+  declare leader: Call | undefined;
   declare private endsAt: number | undefined;
-  declare private leader: Call | undefined;
   declare private onLeaderAbort: (() => void) | undefined;
   declare private controller: AbortController | undefined;
   declare private givenSignal: AbortSignal | undefined;
@@ -103,11 +103,12 @@ export class CallNode implements Call {
     if (this.aborted) return;
     this.aborted = true;
     this.reason = reason;
-    this.release();
     const { listeners } = this;
     this.listeners = undefined;
     if (typeof listeners === 'function') listeners();
     else listeners?.forEach((listener) => listener());
+    // After the listeners, which may look at the calls that the abort came through.
+    this.release();
     this.controller?.abort(reason);
   }
 

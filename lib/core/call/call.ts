@@ -50,6 +50,8 @@ export interface CallInternals {
   // The tree.
   /** The call that this one does its work for. */
   readonly parent: Call | undefined;
+  /** The call that this one aborts with: its parent, or the enclosing context. */
+  readonly leader: Call | undefined;
   /** This call and all that wait for its outcome: its ancestors, and every caller of a merged run among them. */
   lineage(): Call[];
   /** `fork`, with an attempt number of its own. */
@@ -70,7 +72,7 @@ export interface CallInternals {
   starts: number;
   /** The innermost policy that wants to know when this call, or a child of it, waits in a queue. */
   queueWatcher?: QueueWatcher | undefined;
-  /** Kept by `start.ts`. */
+  /** The policies to tell when the method is entered. Only `start.ts` changes the list. */
   startWatchers: StartWatcher[] | undefined;
   /** Runs just before the method is entered for a child of this call, and throws to prevent that. */
   checkStart?: () => void;

@@ -9,7 +9,7 @@ import { forbidRepeat, moment, recordVerdict, verdictSince, type RetryVerdict } 
 import { markStarted } from './start.js';
 
 /** A caller who can abort, and so has a promise of its own. */
-interface Joiner {
+interface AbortableCaller {
   readonly call: Call;
   readonly leave: () => void;
   readonly resolve: (value: unknown) => void;
@@ -33,10 +33,10 @@ export class MergedRun {
   private failure: { error: unknown; verdict: RetryVerdict } | undefined = undefined;
   /** The callers that a policy above, or a signal, still watches. Others are not kept, nor are their arguments. */
   private readonly watched = new Set<Call>();
-  /** Not reactions on `outcome`, which would hold on to those who have left for as long as the run lasts. */
-  private joiners: Set<Joiner> | undefined = undefined;
+  /** Settled one by one, because a `then` on `outcome` would keep a caller who has left in memory until the run ends. */
+  private abortableCallers: Set<AbortableCaller> | undefined = undefined;
   private ended = false;
-  /** Counts those who have not left. One who cannot abort stays for good. */
+  /** How many callers still wait. One who cannot abort is never subtracted. */
   private callers = 0;
   private latestDeadline = -Infinity;
   private lastJoinedAt = 0;
@@ -55,31 +55,31 @@ export class MergedRun {
   /** The outcome, for someone who will never leave. */
   keep(): Promise<unknown> {
     this.callers++;
-    this.waitUntil(Infinity);
+    this.extendDeadline(Infinity);
     return this.outcome;
   }
 
   /** The outcome for one caller: the same promise for all who cannot abort, and a promise each for the others. */
   join(call: Call, onLeave: () => void = ignore): Promise<unknown> {
-    this.catchUp(call);
+    this.reportProgressTo(call);
     if (this.ended) return call.abortable ? this.outcome.then() : this.outcome;
     if (!this.outermost || call.parent || call.abortable) this.watched.add(call);
     if (!call.abortable) return this.keep();
 
     this.callers++;
-    this.waitUntil(call.deadline);
+    this.extendDeadline(call.deadline);
     return new Promise((resolve, reject) => {
       const leave = (): void => {
-        this.joiners?.delete(joiner);
+        this.abortableCallers?.delete(caller);
         this.watched.delete(call);
         if (call === this.run?.parent) abandon(call, this.outcome, this.run);
         reject(call.reason);
         onLeave();
-        if (--this.callers === 0 && !this.ended) this.desert(call.reason);
+        if (--this.callers === 0 && !this.ended) this.abortUnwanted(call.reason);
       };
-      const joiner = { call, leave, resolve, reject };
+      const caller = { call, leave, resolve, reject };
       call.onAbort(leave);
-      (this.joiners ??= new Set()).add(joiner);
+      (this.abortableCallers ??= new Set()).add(caller);
     });
   }
 
@@ -97,7 +97,7 @@ export class MergedRun {
     const succeed = (value: unknown): unknown => {
       this.end();
       onEnd(false, value);
-      this.answerJoiners('resolve', value);
+      this.answerAbortableCallers('resolve', value);
       return value;
     };
     const fail = (error: unknown): never => {
@@ -106,7 +106,7 @@ export class MergedRun {
       if (verdict) this.failure = { error, verdict };
       if (verdict) recordVerdict(error, verdict, this.lastJoinedAt);
       onEnd(true, error);
-      this.answerJoiners('reject', error);
+      this.answerAbortableCallers('reject', error);
       throw error;
     };
     // A bare `resolve` at the end of the chain keeps the caller in async stack traces.
@@ -115,16 +115,16 @@ export class MergedRun {
       .then(this.resolve, this.reject);
   }
 
-  /** Rejects every caller of a run that has not started. That is no unhandled rejection for those who never looked. */
+  /** Rejects every caller of a run that has not started, with no unhandled rejection if one ignores its promise. */
   refuse(error: unknown): void {
     this.outcome.catch(ignore);
     this.watched.forEach(muteRejection);
     this.end();
     this.reject(error);
-    this.answerJoiners('reject', error);
+    this.answerAbortableCallers('reject', error);
   }
 
-  private catchUp(call: Call): void {
+  private reportProgressTo(call: Call): void {
     const { progress, failure } = this;
     this.lastJoinedAt = moment();
     if (progress?.started) markStarted(call);
@@ -132,8 +132,8 @@ export class MergedRun {
     if (failure) recordVerdict(failure.error, failure.verdict, this.lastJoinedAt);
   }
 
-  /** The run is wanted until its most patient caller gives up. */
-  private waitUntil(deadline: number): void {
+  /** The run's deadline is the latest of its callers' deadlines. */
+  private extendDeadline(deadline: number): void {
     this.latestDeadline = Math.max(this.latestDeadline, deadline);
     if (this.run) this.run.ownDeadline = this.latestDeadline;
   }
@@ -147,19 +147,19 @@ export class MergedRun {
     this.watched.clear();
   }
 
-  private answerJoiners(how: 'resolve' | 'reject', outcome: unknown): void {
-    const { joiners } = this;
-    if (!joiners) return;
-    this.joiners = undefined;
+  private answerAbortableCallers(how: 'resolve' | 'reject', outcome: unknown): void {
+    const { abortableCallers } = this;
+    if (!abortableCallers) return;
+    this.abortableCallers = undefined;
     // There may be nobody who holds the shared promise.
     if (how === 'reject') this.outcome.catch(ignore);
-    for (const joiner of joiners) {
-      joiner.call.offAbort(joiner.leave);
-      joiner[how](outcome);
+    for (const caller of abortableCallers) {
+      caller.call.offAbort(caller.leave);
+      caller[how](outcome);
     }
   }
 
-  private desert(reason: unknown): void {
+  private abortUnwanted(reason: unknown): void {
     this.deserted = true;
     this.onDeserted();
     this.run?.abort(reason);

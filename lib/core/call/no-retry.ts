@@ -25,7 +25,7 @@ export function unwrapFailure(call: Call, error: unknown, began: number): unknow
   return error.cause;
 }
 
-/** A number that is higher than every earlier one, to tell what began after what. */
+/** A sequence number, higher than every earlier one. Comparing two tells which of two retries began first. */
 export function moment(): number {
   return ++moments;
 }

@@ -17,6 +17,7 @@ export function watchStart(call: Call, watcher: StartWatcher): void {
   (call.startWatchers ??= []).push(watcher);
 }
 
+/** Undoes `watchStart`. */
 export function unwatchStart(call: Call, watcher: StartWatcher): void {
   call.startWatchers = call.startWatchers?.filter((other) => other !== watcher);
 }

@@ -12,7 +12,7 @@ export function declare(target: object, key: string | symbol): Declaration {
   let byKey = declarations.get(target);
   if (!byKey) {
     declarations.set(target, (byKey = new Map<string | symbol, Declaration>()));
-    if (typeof target !== 'function') announce(target);
+    if (typeof target !== 'function') registerPrototype(target);
   }
   if (!byKey.has(key)) byKey.set(key, { target, key, methods: [] });
   return byKey.get(key)!;
@@ -39,7 +39,7 @@ export function watchDecoratedPrototypes(watcher: (prototype: object) => void): 
   prototypes.members().forEach((prototype) => watcher(prototype));
 }
 
-function announce(prototype: object): void {
+function registerPrototype(prototype: object): void {
   makeIdentifiable(prototype);
   prototypes.add(prototype);
   watchers.forEach((watcher) => watcher(prototype));

@@ -1,5 +1,5 @@
 import { OptionsError } from '../../errors.js';
-import { titleOf, type AppliedDecorator } from '../policy/applied-decorator.js';
+import { decoratorNameOf, type AppliedDecorator } from '../policy/applied-decorator.js';
 import { declare } from './declarations.js';
 import { Method, methodOf } from './method.js';
 import { prototypeChain, type AnyFunction } from './reflection.js';
@@ -48,16 +48,16 @@ export function appliedBy(decorator: unknown): AppliedDecorator | undefined {
 }
 
 /** Without its parentheses a decorator is called with the method, and would otherwise do nothing at all. */
-export function refuseSurplus(section: string, surplus: readonly unknown[]): void {
-  if (surplus.length === 0) return;
-  const title = titleOf(section);
+export function refuseExtraArguments(section: string, extra: readonly unknown[]): void {
+  if (extra.length === 0) return;
+  const title = decoratorNameOf(section);
   throw new OptionsError(`${title} takes at most one argument: write ${title}() or ${title}({ ... })`);
 }
 
 /** The function that a user writes after the @, which adds `applied` to the method. `section` names it in messages. */
 export function decoratorOf(applied: AppliedDecorator, section: string): PolicyDecorator {
   const decorator = (target: unknown, keyOrContext?: unknown, descriptor?: unknown): unknown => {
-    const title = titleOf(section);
+    const title = decoratorNameOf(section);
     return typeof keyOrContext === 'object' && keyOrContext !== null
       ? decorateStandard(applied, title, target as AnyFunction, keyOrContext as DecoratorContext)
       : decorateLegacy(
@@ -121,7 +121,8 @@ function standardMethod(original: AnyFunction, context: ClassMethodDecoratorCont
   if (context.private) return method;
 
   context.addInitializer(function () {
-    // Under another library's wrapper, a subclass's override can pass for the method, until a sibling shows otherwise.
+    // Under another library's wrapper, a subclass's override can be mistaken for the method. An instance of another
+    // subclass corrects that.
     const known = method.declaration?.target;
     if (known && descendsFrom(this as object, known)) return;
     // Another decorator may have put a bound copy on the instance itself.

@@ -6,7 +6,7 @@ import { isRecord, readOptions } from '../../options/schema.js';
 import { applyPolicy } from '../policy/applied-decorator.js';
 import type { PolicyDefinition } from '../policy/definition.js';
 import type { PolicyName } from '../policy/policy-names.js';
-import { decoratorOf, refuseSurplus, type PolicyDecorator } from './decorator.js';
+import { decoratorOf, refuseExtraArguments, type PolicyDecorator } from './decorator.js';
 import type { Returns } from './return-kind.js';
 import { registerSection } from '../scope/sections.js';
 
@@ -56,8 +56,8 @@ export function definePolicy<Settings, Options = Partial<Settings>, Shorthand = 
 ): PolicyFactory<Options, Shorthand> {
   checkDefinition(definition);
   registerSection(definition);
-  return (options, ...surplus: unknown[]) => {
-    refuseSurplus(definition.name, surplus);
+  return (options, ...extra: unknown[]) => {
+    refuseExtraArguments(definition.name, extra);
     return decoratorOf(applyPolicy(definition, options), definition.name);
   };
 }

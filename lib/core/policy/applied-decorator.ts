@@ -35,7 +35,7 @@ export function applyPolicy<Settings>(
 }
 
 /** How a section's decorator is written: `@Retry` for `retry`. */
-export function titleOf(section: string): string {
+export function decoratorNameOf(section: string): string {
   return `@${section.charAt(0).toUpperCase()}${section.slice(1)}`;
 }
 
@@ -49,7 +49,7 @@ function refuseBareName<Settings>(
   try {
     readSection(definition, input, '');
   } catch {
-    const title = titleOf(definition.name);
+    const title = decoratorNameOf(definition.name);
     throw new OptionsError(
       `${target.name}: ${title} takes no bare name: write ${title}({ policy: ${show(input)} }), ` +
         `or @UsePolicy(${show(input)}) for the whole policy`,
@@ -61,7 +61,7 @@ function warnIfSectionIsMissing({ scope, name }: Target, section: string, policy
   const { configuration } = scope;
   if (configuration.provisional || configuration.policy(policy)?.has(section)) return;
   scope.warnOnce(
-    `${name}: the policy ${show(policy)} has no ${section} section, so ${titleOf(section)} takes no options from it: ` +
+    `${name}: the policy ${show(policy)} has no ${section} section, so ${decoratorNameOf(section)} takes no options from it: ` +
       `add ${section} to the policy, or use @UsePolicy to apply the sections that it has`,
   );
 }

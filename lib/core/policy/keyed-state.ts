@@ -38,20 +38,20 @@ export interface StateRecipe<State> {
   readonly update: ((state: State) => void) | undefined;
 }
 
-const LEAST_SWEEP = 1024;
+const MIN_KEYS_TO_SWEEP = 1024;
 
 /** A policy's state for each key, or its one state where there are no keys. Idle keys are evicted. */
 export class KeyedState<State extends PolicyState> implements Sweepable, Reporter {
   /** Set while `updatePolicy` has switched its section off. */
   declare isOff: boolean | undefined;
-  private whole: State | undefined = undefined;
+  private unkeyed: State | undefined = undefined;
   private byKey: Map<Key, State> | undefined = undefined;
-  private sweepAt = LEAST_SWEEP;
+  private sweepAt = MIN_KEYS_TO_SWEEP;
 
   constructor(public recipe: StateRecipe<State>) {}
 
   get(key: Key | undefined): State {
-    if (!this.recipe.keyed) return (this.whole ??= this.recipe.create(undefined));
+    if (!this.recipe.keyed) return (this.unkeyed ??= this.recipe.create(undefined));
     return this.byKey?.get(key!) ?? this.add(key!);
   }
 
@@ -62,9 +62,10 @@ export class KeyedState<State extends PolicyState> implements Sweepable, Reporte
 
   /** Goes on under new options. State that cannot be kept starts afresh. */
   adopt(recipe: StateRecipe<State>): void {
-    if (!this.canAdopt(recipe)) this.whole = this.byKey = undefined;
+    if (!this.canAdopt(recipe)) this.unkeyed = this.byKey = undefined;
     this.recipe = recipe;
-    for (const state of this.whole ? [this.whole] : [...(this.byKey?.values() ?? [])]) recipe.update?.(state);
+    for (const state of this.unkeyed ? [this.unkeyed] : [...(this.byKey?.values() ?? [])])
+      recipe.update?.(state);
   }
 
   all(): State[] {
@@ -74,7 +75,7 @@ export class KeyedState<State extends PolicyState> implements Sweepable, Reporte
   sweep(): boolean {
     const { byKey } = this;
     byKey?.forEach((state, key) => state.isIdle?.() && byKey.delete(key));
-    this.sweepAt = LEAST_SWEEP + 2 * (byKey?.size ?? 0);
+    this.sweepAt = MIN_KEYS_TO_SWEEP + 2 * (byKey?.size ?? 0);
     if (byKey?.size === 0) this.byKey = undefined;
     return this.byKey !== undefined;
   }

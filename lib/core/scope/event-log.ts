@@ -7,7 +7,7 @@ import { detached } from '../support/async-context.js';
 /** Every event, none, or those of the listed types. */
 export type LoggedEvents = boolean | readonly string[];
 
-/** The default for the console, which may be a program's own output. An outage must not make it wait in silence. */
+/** The default for the console. It may be a program's own output, so it gets only what explains a long wait. */
 const OUTAGES = ['outage.started', 'outage.ended'];
 /** The default for any other logger. */
 const CHANGES_OF_STATE = [
@@ -20,9 +20,9 @@ const CHANGES_OF_STATE = [
 
 const WINDOW = 10_000;
 /** In one window, for one type of event from one method. The rest are counted. */
-const MOST_LINES = 5;
+const MAX_LINES = 5;
 /** In one window. Events under further names are counted together. */
-const MOST_SUBJECTS = 100;
+const MAX_SUBJECTS = 100;
 
 /** Checks the option `logEvents`. */
 export function readLoggedEvents(value: unknown, path: string): LoggedEvents {
@@ -58,11 +58,11 @@ export class EventLog {
     if (Math.abs(now() - this.windowStart) >= WINDOW) this.flush();
     if (this.counts.size === 0) this.windowStart = now();
     const own = `${name}: ${type}`;
-    const subject = this.counts.has(own) || this.counts.size < MOST_SUBJECTS ? own : `Others: ${type}`;
+    const subject = this.counts.has(own) || this.counts.size < MAX_SUBJECTS ? own : `Others: ${type}`;
     const count = (this.counts.get(subject) ?? 0) + 1;
     this.counts.set(subject, count);
 
-    if (count <= MOST_LINES) {
+    if (count <= MAX_LINES) {
       logWarning(this.logger, own + figuresOf(details), (details as { error?: unknown }).error);
     } else {
       this.timer ??= detached(() => new Timer(this.windowStart + WINDOW - now(), () => this.flush(), false));
@@ -73,10 +73,10 @@ export class EventLog {
   flush(): void {
     this.timer?.cancel();
     this.timer = undefined;
-    const floods = [...this.counts].filter(([, count]) => count > MOST_LINES);
+    const floods = [...this.counts].filter(([, count]) => count > MAX_LINES);
     this.counts.clear();
     for (const [subject, count] of floods) {
-      logWarning(this.logger, `${subject}, and ${count - MOST_LINES} more within ${WINDOW / 1000} s`);
+      logWarning(this.logger, `${subject}, and ${count - MAX_LINES} more within ${WINDOW / 1000} s`);
     }
   }
 }

@@ -83,7 +83,7 @@ export interface EventDetails {
   };
   /** That dependency is back, after `elapsed` milliseconds. */
   'outage.ended': {
-    /** How long it took, in milliseconds. */
+    /** How long it was down, in milliseconds. */
     elapsed: number;
   };
   /** The shared store stopped answering. */

@@ -47,7 +47,7 @@ export interface ResistorSnapshot {
   downFor?: number;
 }
 
-/** The circuits, queues and Resistors of a scope at one moment, as plain data. */
+/** The circuits, queues and Resistors of an application at one moment, as plain data. */
 export interface Snapshot {
   /** One entry for each circuit and key. */
   circuits: CircuitSnapshot[];

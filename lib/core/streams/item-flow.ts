@@ -20,7 +20,7 @@ export interface ItemWatcher {
   wanted?(): void;
 }
 
-/** The way of a stream's items from one call, past the calls that it was forked from, to the reader. */
+/** Carries a stream's items from one call, through the calls that it was forked from, to the reader. */
 export class ItemFlow {
   /** Whether an item has passed, after which the stream cannot be started again. */
   emitted = false;

@@ -29,7 +29,7 @@ export function currentContext(): AsyncContext {
 
 const atLoad = /* @__PURE__ */ currentContext();
 
-/** A promise that may be kept for long. Any other holds the stores of the request that made it. */
+/** A promise that is safe to keep for long. An ordinary one keeps the stores of the request that made it in memory. */
 export function lastingPromise<Value>(
   executor: (resolve: (value: Value) => void, reject: (error: unknown) => void) => void,
 ): Promise<Value> {

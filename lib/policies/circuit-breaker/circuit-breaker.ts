@@ -61,8 +61,8 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
         circuit.guard(call);
         if (call.abortable || isTimed) return permit().run(next);
 
-        // With no abort to hear and no time to take, a call that starts at once needs a permit only if it fails.
-        // Read first, because the method may change the era before it returns.
+        // A call that cannot abort, is not timed and starts at once needs a Permit only if it fails.
+        // `onSuccess` is read before the method runs, because that may change the circuit's state.
         const { onSuccess } = circuit;
         const answer = next(call);
         if (call.starts === starts) return permit().await(answer);

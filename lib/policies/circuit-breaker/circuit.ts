@@ -19,27 +19,28 @@ const EVENTS = {
   'half-open': 'circuit.half-opened',
 } as const;
 
-/** The circuit behind each refusal that was made for want of a probe's place. */
-const crowdedOut = /* @__PURE__ */ new WeakMap<object, Circuit>();
+/** For each refusal by a half-open circuit whose probes were all taken: that circuit. */
+const refusedWhileHalfOpen = /* @__PURE__ */ new WeakMap<object, Circuit>();
 
 /** One key's circuit. It has no timer: time moves it on when it is next used or looked at. */
 export class Circuit implements PolicyState, Tally {
-  /** Places beyond `probes`, for probes that come through the circuit again on their way. */
+  /** Calls allowed beyond `probes`, for a probe that passes through the same circuit twice, as by recursion. */
   extraProbes = 0;
   /** Called when a call begins to wait in a queue further in, and no other did. */
   onQueued: (() => void) | undefined = undefined;
   private readonly queuedCalls = new QueuedCalls((waiting) => this.callQueued(waiting));
   private current: CircuitState = 'closed';
   /** Changes with the state, so that a call from before the change does not count after it. */
-  private era = 0;
+  private generation = 0;
   private history: FailureHistory;
-  private successOfEra: ((value: unknown) => unknown) | undefined = undefined;
-  /** When an open circuit turns half-open, or when probes that have not come back are written off. */
+  private cachedOnSuccess: ((value: unknown) => unknown) | undefined = undefined;
+  /** When an open circuit turns half-open, or when a half-open one stops waiting for its running probes. */
   private until = 0;
-  /** When failures opened it, if they did, and how many probes have failed since it was last closed. */
+  /** When failures opened it. It is not set after `forceOpen`. */
   private openedAt: number | undefined = undefined;
-  private reopened = 0;
-  private probesOut = 0;
+  /** Since it was last closed. */
+  private failedProbes = 0;
+  private probesRunning = 0;
   private probesPassed = 0;
   private running = 0;
   private unusedSince: number | undefined = undefined;
@@ -56,7 +57,7 @@ export class Circuit implements PolicyState, Tally {
     return this.queuedCalls.size;
   }
 
-  /** Has a call that it lets through refused, should the circuit open while the call waits in a queue further in. */
+  /** Refuses the call later, if the circuit opens while the call waits in a queue further in. */
   guard(call: Call): void {
     this.queuedCalls.watch(call);
   }
@@ -75,31 +76,32 @@ export class Circuit implements PolicyState, Tally {
     this.unusedSince = undefined;
     if (this.current !== 'closed' && !this.takeProbe()) return undefined;
     this.running++;
-    return this.era;
+    return this.generation;
   }
 
   settle(ticket: number, verdict: Verdict): void {
     this.running--;
-    if (ticket !== this.era) return;
+    if (ticket !== this.generation) return;
     if (this.current === 'half-open') return this.settleProbe(verdict);
     if (verdict !== 'unknown' && this.history.record(verdict === 'failure')) this.open();
   }
 
-  /** Settles the ticket just acquired as a success, and gives the value back. One function serves a whole era. */
+  /** Settles the ticket just acquired as a success, and gives the value back. The function is reused until the state changes. */
   get onSuccess(): (value: unknown) => unknown {
-    return (this.successOfEra ??= this.successOf(this.era));
+    return (this.cachedOnSuccess ??= this.successOf(this.generation));
   }
 
   /** Reports that a call is turned away, and gives the error. It tells when probes will pass, while that is known. */
   refuse({ name }: Pick<Call, 'name'>): CircuitOpenError {
     const retryAfterMs = this.current === 'open' ? Math.max(0, this.until - now()) : undefined;
     const error = new CircuitOpenError(`${name}: the circuit is open`, { retryAfterMs });
-    if (this.current === 'half-open') crowdedOut.set(error, this);
+    if (this.current === 'half-open') refusedWhileHalfOpen.set(error, this);
     return this.id.scope.refuse(name, error);
   }
 
   makeRoomAfter(error: unknown): boolean {
-    const isOwn = this.current === 'half-open' && someCause(error, (link) => crowdedOut.get(link) === this);
+    const isOwn =
+      this.current === 'half-open' && someCause(error, (link) => refusedWhileHalfOpen.get(link) === this);
     if (isOwn) this.extraProbes++;
     return isOwn;
   }
@@ -147,24 +149,24 @@ export class Circuit implements PolicyState, Tally {
 
   private takeProbe(): boolean {
     if (this.state() !== 'half-open') return this.current === 'closed';
-    if (now() >= this.until) this.probesOut = 0;
-    if (this.probesOut + this.probesPassed >= this.rules.probes + this.extraProbes) return false;
-    this.probesOut++;
+    if (now() >= this.until) this.probesRunning = 0;
+    if (this.probesRunning + this.probesPassed >= this.rules.probes + this.extraProbes) return false;
+    this.probesRunning++;
     this.until = now() + this.rules.openFor;
     return true;
   }
 
   private settleProbe(verdict: Verdict): void {
-    this.probesOut = Math.max(0, this.probesOut - 1);
+    this.probesRunning = Math.max(0, this.probesRunning - 1);
     if (verdict === 'failure') {
-      this.reopened++;
+      this.failedProbes++;
       this.open();
     }
     if (verdict === 'success' && ++this.probesPassed >= this.rules.probes) this.moveTo('closed');
   }
 
   private get openDuration(): number {
-    return Math.min(this.rules.openFor * 2 ** this.reopened, this.rules.maxOpenFor);
+    return Math.min(this.rules.openFor * 2 ** this.failedProbes, this.rules.maxOpenFor);
   }
 
   private open(): void {
@@ -176,12 +178,12 @@ export class Circuit implements PolicyState, Tally {
   private moveTo(state: CircuitState): void {
     const changed = state !== this.current;
     this.current = state;
-    this.era++;
-    this.successOfEra = undefined;
-    this.probesOut = this.probesPassed = this.extraProbes = 0;
+    this.generation++;
+    this.cachedOnSuccess = undefined;
+    this.probesRunning = this.probesPassed = this.extraProbes = 0;
     if (state === 'closed') {
       this.history = new FailureHistory(this.rules);
-      this.reopened = 0;
+      this.failedProbes = 0;
     }
     const { scope, name, key } = this.id;
     if (changed) scope.emit(EVENTS[state], name, { key });

@@ -13,7 +13,7 @@ import { now } from '../../time/clock.js';
 import { lateStartsOf } from '../timeout/late-starts.js';
 import type { CircuitBreakerSettings } from './options.js';
 
-/** How a call stood when it came to the circuit. A policy above may send the same call more than once. */
+/** The state of a call when it came to the circuit. A policy above may send the same call more than once. */
 export interface Arrival {
   readonly starts: number;
   readonly queueWatcher: QueueWatcher | undefined;
@@ -59,7 +59,7 @@ export class Permit implements StartWatcher {
 
   /** Judges the call's failure, and passes it on. */
   async fail(error: unknown): Promise<never> {
-    // If a retry above sends the call again, a queue between it and this circuit is none of the circuit's business.
+    // If a retry above sends the call again, this circuit must not refuse it in a queue that lies between the two.
     this.call.queueWatcher = this.arrival.queueWatcher;
     if (!this.settled) await this.judge(error);
     throw error;
@@ -76,7 +76,7 @@ export class Permit implements StartWatcher {
   private aborted(): void {
     const { call } = this;
     if (!isTimeout(call.reason) || mostlyWaited(call)) return this.settle('unknown');
-    // The caller has its answer already, so a fault in a predicate has nobody to reject.
+    // The caller has its answer already, so an error thrown by a predicate can only be logged.
     this.judge(call.reason).catch((error) =>
       this.scope.log(`${call.name}: the circuit's failOn or except failed`, error),
     );
@@ -125,7 +125,7 @@ function verdictOn(error: unknown): Verdict {
   return verdict === 'nothing' ? 'unknown' : verdict;
 }
 
-/** A failure that `failOn` or `except` leaves out is taken as an answer, unless it shows nothing of the dependency. */
+/** A failure that `failOn` or `except` leaves out counts as a success, unless it says nothing about the dependency. */
 function verdictOnUncounted(error: unknown): Verdict {
   if (error instanceof ResilienceError && !(error instanceof NonRetryableError)) return 'unknown';
   return verdictOn(error) === 'unknown' ? 'unknown' : 'success';

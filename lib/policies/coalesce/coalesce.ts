@@ -5,7 +5,7 @@ import { keyOf } from '../../core/policy/site.js';
 import { callback, wholeNumber } from '../../options/checks.js';
 import { duration, type Duration } from '../../options/duration.js';
 import { argumentKey } from './argument-key.js';
-import { Flights, type CoalesceSettings } from './flights.js';
+import { SharedRuns, type CoalesceSettings } from './shared-runs.js';
 
 /** Options of `@Coalesce`. */
 export interface CoalesceOptions {
@@ -27,14 +27,14 @@ export const coalescePolicy: PolicyDefinition<CoalesceSettings> = {
   create(settings, site) {
     const { path, scope, method } = site;
     const { key } = settings;
-    const flightsOf = site.state({
+    const runsOf = site.state({
       per: 'instance',
-      create: () => new Flights(settings, scope.configuration.sweeper, site.outermost),
-      update: (flights) => flights.update(settings),
+      create: () => new SharedRuns(settings, scope.configuration.sweeper, site.outermost),
+      update: (runs) => runs.update(settings),
     });
     return {
       execute: (call, next) =>
-        flightsOf(call).execute(
+        runsOf(call).execute(
           call,
           next,
           key ? keyOf(call, key, path) : argumentKey(call.args, method?.signalIndex, path),

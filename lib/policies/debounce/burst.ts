@@ -13,9 +13,9 @@ interface Caller {
 export class Burst {
   size = 0;
   private readonly run: MergedRun;
-  /** The last caller who cannot abort, and the later ones who can. Nobody before them can be the last. */
-  private staying: Caller | undefined = undefined;
-  private mayLeave: Set<Caller> | undefined = undefined;
+  /** The last caller who cannot abort, and the later ones who can. Earlier callers' arguments can never be used. */
+  private lastUnabortable: Caller | undefined = undefined;
+  private laterAbortable: Set<Caller> | undefined = undefined;
 
   constructor(onDeserted: () => void, outermost: boolean) {
     this.run = new MergedRun(onDeserted, outermost);
@@ -25,26 +25,26 @@ export class Burst {
     const caller = { call, next, context: currentContext() };
     this.size++;
     if (!call.abortable) {
-      this.staying = caller;
-      this.mayLeave = undefined;
+      this.lastUnabortable = caller;
+      this.laterAbortable = undefined;
       return this.run.join(call);
     }
-    (this.mayLeave ??= new Set()).add(caller);
+    (this.laterAbortable ??= new Set()).add(caller);
     return this.run.join(call, () => this.leave(caller));
   }
 
   start(onEnd: () => void): void {
-    const { call, next, context } = [...(this.mayLeave ?? [])].at(-1) ?? this.staying!;
+    const { call, next, context } = [...(this.laterAbortable ?? [])].at(-1) ?? this.lastUnabortable!;
     context.runInAsyncScope(() => this.run.start(call, next, onEnd));
   }
 
-  /** Rejects every caller, with no unhandled rejection for those who never looked at their promise. */
+  /** Rejects every caller, with no unhandled rejection if one ignores its promise. */
   refuse(error: unknown): void {
     this.run.refuse(error);
   }
 
   private leave(caller: Caller): void {
     this.size--;
-    this.mayLeave?.delete(caller);
+    this.laterAbortable?.delete(caller);
   }
 }

@@ -13,7 +13,7 @@ import { Burst } from './burst.js';
 import type { DebounceSettings } from './options.js';
 
 /** A burst this large runs at once. Refusing more calls would lose the last arguments, which are those that count. */
-const LARGEST_BURST = 1_000_000;
+const MAX_BURST = 1_000_000;
 
 /** The timing of one key's calls: when a burst begins, and when its run is due. */
 export class Debouncer implements PolicyState, Unfinished {
@@ -23,7 +23,7 @@ export class Debouncer implements PolicyState, Unfinished {
   private leader: MergedRun | undefined = undefined;
   private quietAt = -Infinity;
   private overdueAt = Infinity;
-  /** For each run in progress, who waits for its end. */
+  /** For each run in progress, the `flush()` calls that wait for its end. */
   private readonly running = new Set<(() => void)[]>();
 
   constructor(
@@ -54,7 +54,7 @@ export class Debouncer implements PolicyState, Unfinished {
     this.overdueAt = Math.min(this.overdueAt, time + settings.maxWait);
     if (settings.trailing) this.leader = undefined;
     this.timer?.cancel();
-    if (this.burst) this.sleep();
+    if (this.burst) this.startTimer();
   }
 
   pending(): number {
@@ -105,20 +105,20 @@ export class Debouncer implements PolicyState, Unfinished {
       }, this.site.outermost);
       this.burst = burst;
       backlog.add(this);
-      this.sleep();
+      this.startTimer();
     }
     const outcome = this.burst.join(call, next);
     // Calls may follow one another so closely that the timer gets no turn.
     const isOverdue = this.burst.size > 1 && time >= this.overdueAt;
-    if (isOverdue || backlog.shuttingDown || this.burst.size >= LARGEST_BURST) this.runBurst();
+    if (isOverdue || backlog.shuttingDown || this.burst.size >= MAX_BURST) this.runBurst();
     return outcome;
   }
 
   /** The timer is not moved at each call. It looks again at what is due when it fires. */
-  private sleep(): void {
+  private startTimer(): void {
     const timeLeft = (): number => Math.max(0, Math.min(this.quietAt, this.overdueAt) - now());
     this.timer = detached(
-      () => new Timer(timeLeft(), () => (timeLeft() > 0 ? this.sleep() : this.runBurst())),
+      () => new Timer(timeLeft(), () => (timeLeft() > 0 ? this.startTimer() : this.runBurst())),
     );
   }
 

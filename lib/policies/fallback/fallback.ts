@@ -50,8 +50,8 @@ export const Fallback = /* @__PURE__ */ definePolicy<
   FallbackFunction | string
 >(fallbackPolicy);
 
-function createFallback({ use, when = isAnswerable }: FallbackSettings, site: Site): Policy {
-  const answer = answererOf(use, site);
+function createFallback({ use, when = fallsBackByDefault }: FallbackSettings, site: Site): Policy {
+  const answer = fallbackFunctionOf(use, site);
   const { propagate } = site.scope.configuration.settings;
 
   const recover = async (call: Call, error: unknown): Promise<unknown> => {
@@ -66,7 +66,7 @@ function createFallback({ use, when = isAnswerable }: FallbackSettings, site: Si
   return { execute: (call, next) => next(call).then(undefined, (error) => recover(call, error)) };
 }
 
-function isAnswerable(error: unknown): boolean {
+function fallsBackByDefault(error: unknown): boolean {
   return !(error instanceof OptionsError || error instanceof CancelledError);
 }
 
@@ -76,7 +76,7 @@ function readUse(value: unknown, path: string): Callback | string {
   throw invalid(path, 'a function or the name of a method', value, 'for a fixed answer, write { value }');
 }
 
-function answererOf(use: FallbackSettings['use'], { name, path, method }: Site): Callback {
+function fallbackFunctionOf(use: FallbackSettings['use'], { name, path, method }: Site): Callback {
   if (typeof use === 'function') return use;
   if (use === undefined) {
     throw new OptionsError(`${path} needs use or value. To answer with nothing, write use: () => undefined`);

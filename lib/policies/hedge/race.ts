@@ -17,7 +17,7 @@ export interface HedgeSettings {
 
 /** The attempts of one hedged call. The first to succeed wins, or for a stream the first to give an item. */
 export class Race {
-  private readonly runners = new Map<Call, Promise<unknown>>();
+  private readonly running = new Map<Call, Promise<unknown>>();
   private readonly began = moment();
   private readonly usedUpArgs: readonly unknown[];
   private failures: unknown[] | undefined = undefined;
@@ -64,47 +64,47 @@ export class Race {
   }
 
   private startAttempt(): void {
-    const runner = this.call.forkAttempt(++this.started);
-    runner.stream?.watch({ item: () => this.decide(runner) });
-    const work = this.next(runner);
-    this.runners.set(runner, work);
+    const attempt = this.call.forkAttempt(++this.started);
+    attempt.stream?.watch({ item: () => this.decide(attempt) });
+    const work = this.next(attempt);
+    this.running.set(attempt, work);
     // Ending in the bare `resolve` keeps the caller in async stack traces. An attempt that decides nothing never gets there.
     work
       .then(
-        (value) => (this.finish(runner) ? this.win(runner, value) : undecided()),
-        (error) => (this.finish(runner) ? this.fail(runner, error) : undecided()),
+        (value) => (this.finish(attempt) ? this.win(attempt, value) : undecided()),
+        (error) => (this.finish(attempt) ? this.fail(attempt, error) : undecided()),
       )
       .then(this.resolve, this.reject);
   }
 
-  private win(runner: Call, value: unknown): unknown {
-    this.decide(runner);
+  private win(attempt: Call, value: unknown): unknown {
+    this.decide(attempt);
     return value;
   }
 
   /** A failure starts nothing: that is the job of a retry. The call fails when no attempt is left running. */
-  private fail(runner: Call, error: unknown): Promise<never> {
-    const failure = unwrapFailure(runner, error, this.began);
+  private fail(attempt: Call, error: unknown): Promise<never> {
+    const failure = unwrapFailure(attempt, error, this.began);
     const failures = (this.failures ??= []);
     if (!(failure instanceof UsedUpError)) failures.push(failure);
-    if (this.runners.size > 0 && !runner.unrepeatable) return undecided();
-    this.decide(runner);
+    if (this.running.size > 0 && !attempt.unrepeatable) return undecided();
+    this.decide(attempt);
     throw failures.length > 0 ? withLastFailure(failures.at(-1), failures) : failure;
   }
 
   /** Gives false for an attempt that had already lost. */
-  private finish(runner: Call): boolean {
-    runner.release();
-    return this.runners.delete(runner);
+  private finish(attempt: Call): boolean {
+    attempt.release();
+    return this.running.delete(attempt);
   }
 
   private decide(winner: Call): void {
     this.stopStarting();
-    for (const [runner, work] of this.runners) {
-      if (runner === winner) continue;
-      this.runners.delete(runner);
-      runner.abort(new CancelledError(`${runner.name}: another attempt answered first`));
-      abandon(this.call, work, runner);
+    for (const [attempt, work] of this.running) {
+      if (attempt === winner) continue;
+      this.running.delete(attempt);
+      attempt.abort(new CancelledError(`${attempt.name}: another attempt answered first`));
+      abandon(this.call, work, attempt);
     }
   }
 }

@@ -23,7 +23,7 @@ import type { RetrySettings } from './options.js';
 import { guardArguments, hasReadAStream, usedUpBefore, UsedUpError } from './used-up-arguments.js';
 import { withLastFailure } from './with-cause.js';
 
-const MOST_ERRORS = 100;
+const MAX_ERRORS = 100;
 
 /** Where a retry runs: what it is called in messages, and where its events go. */
 export interface RetryHost {
@@ -137,7 +137,7 @@ export class RetryLoop {
       return true;
     }
     if (this.hooks ? verdict !== 'retry' : !(yield* this.isWorthRetrying())) return false;
-    const delay = (yield* this.hasAttemptLeft()) ? this.affordableDelay() : undefined;
+    const delay = (yield* this.hasAttemptLeft()) ? this.nextDelay() : undefined;
     if (delay !== undefined && (yield* this.announceAndWait(driver, delay))) return true;
     this.keepLastFailure();
     recordVerdict(this.context.error, 'spent', this.began);
@@ -182,7 +182,7 @@ export class RetryLoop {
   }
 
   /** The next wait, unless Retry-After, the deadline, a shutdown or the budget rules it out. */
-  private affordableDelay(): number | undefined {
+  private nextDelay(): number | undefined {
     const { settings, context, host, retryAfter } = this;
     if (retryAfter > settings.maxRetryAfter || host.scope.backlog.stopped) return undefined;
     const backoff = waitAfter(settings, context, this.call.instance, host.path);
@@ -225,7 +225,7 @@ export class RetryLoop {
   private fail(error: unknown): void {
     this.failed = true;
     this.ok = false;
-    if (this.errors.push(error) > MOST_ERRORS) this.errors.shift();
+    if (this.errors.push(error) > MAX_ERRORS) this.errors.shift();
     this.context = this.contextOf(error, undefined);
   }
 

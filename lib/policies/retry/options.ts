@@ -47,7 +47,7 @@ export interface RetryBudgetOptions {
 export interface RetryOptions<Result = unknown> extends ScheduleOptions<Result> {
   /** Calls in all, the first included; `Infinity`; or a function of the call. Default: 3. */
   attempts?: number | string | ((call: Call) => number) | undefined;
-  /** The failures to retry. Default: all but bugs, refusals of our own, and HTTP 4xx other than 408, 425 and 429. */
+  /** The failures to retry. Default: all but bugs, aborts, this library's refusals, HTTP 3xx and most 4xx. */
   retryOn?: ErrorMatcher<RetryContext<Result>>;
   /** Failures that are not retried, whatever `retryOn` says. */
   except?: ErrorMatcher<RetryContext<Result>>;

@@ -3,7 +3,7 @@ import type { ErrorMatcher } from '../../classify/matcher.js';
 import { isConnectionErrorMessage, isNetworkError } from '../../classify/network.js';
 import { isServerError } from '../../classify/status.js';
 import type { PolicyFactory } from '../../core/method/define-policy.js';
-import { decoratorOf, refuseSurplus } from '../../core/method/decorator.js';
+import { decoratorOf, refuseExtraArguments } from '../../core/method/decorator.js';
 import { applyPolicy } from '../../core/policy/applied-decorator.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { defaultScope } from '../../core/scope/scope.js';
@@ -52,7 +52,7 @@ export type PresetFunction = <Result>(
   options?: (PresetOptions<Result> & FunctionOptions) | number | string | PresetHook<Result>,
 ) => Promise<Result>;
 
-const OTHER_NAMES = {
+const ALIASES = {
   maxAttempts: 'attempts',
   delayMs: 'delay',
   delayFactor: 'factor',
@@ -62,7 +62,7 @@ const OTHER_NAMES = {
 
 function translate(options: Record<string, unknown>, path: string): Record<string, unknown> {
   const translated = { ...options };
-  for (const [other, name] of Object.entries(OTHER_NAMES)) {
+  for (const [other, name] of Object.entries(ALIASES)) {
     const value = options[other];
     if (value === undefined) continue;
     if (options[name] !== undefined)
@@ -99,8 +99,8 @@ function asDecorator(
   retryOn?: Callback,
 ): PolicyFactory<PresetOptions, number | string | PresetHook> {
   const definition = preset(retryOn);
-  return (options, ...surplus: unknown[]) => {
-    refuseSurplus(name, surplus);
+  return (options, ...extra: unknown[]) => {
+    refuseExtraArguments(name, extra);
     return decoratorOf(applyPolicy(definition, options), name);
   };
 }

@@ -21,7 +21,7 @@ export interface RunOptions {
 /** The retry policy: sets each call's signal, deadline and timeouts up around the loop. */
 export class Retrier implements Policy {
   /** Whether a call that succeeds at once needs nothing of the loop. */
-  private readonly lean: boolean;
+  private readonly hasFastPath: boolean;
 
   constructor(
     private readonly settings: RetrySettings,
@@ -29,12 +29,12 @@ export class Retrier implements Policy {
     private readonly budget?: RetryBudget,
   ) {
     const { retryOnResult, signal, startAfter, deadline } = settings;
-    this.lean = !retryOnResult && !signal && startAfter === 0 && deadline === Infinity;
+    this.hasFastPath = !retryOnResult && !signal && startAfter === 0 && deadline === Infinity;
   }
 
   execute(call: Call, next: Next): Promise<unknown> {
     // Under a later attempt of another retry, the first attempt needs a call of its own to count from 1.
-    if (!this.lean || call.attempt !== 1) return this.run(call, next);
+    if (!this.hasFastPath || call.attempt !== 1) return this.run(call, next);
     this.budget?.countCall();
     const began = moment();
     const usedUp = usedUpBefore(call);
@@ -71,7 +71,7 @@ export class Retrier implements Policy {
         call.release();
       })
       .catch((error: unknown) => {
-        limit.nameCallersIn(error);
+        limit.addCallersToStack(error);
         throw error;
       });
   }
@@ -81,17 +81,17 @@ export class Retrier implements Policy {
     budget?.countCall();
     const loop = new RetryLoop(call, settings, host, budget);
     options?.onLoop?.(loop);
-    return new AsyncDriver(call, host.scope, this.bounded(attempt), options?.hooks).drive(loop);
+    return new AsyncDriver(call, host.scope, this.withAttemptTimeout(attempt), options?.hooks).drive(loop);
   }
 
   /** Starts the loop for a call whose `first` attempt was made without it, and failed. */
   private resume(call: Call, next: Next, first: Promise<unknown>, loop: RetryLoop): Promise<unknown> {
-    const later = this.bounded(next);
+    const later = this.withAttemptTimeout(next);
     const attempt: Attempt = (inner, lastError) => (inner === call ? first : later(inner, lastError));
     return new AsyncDriver(call, this.host.scope, attempt).drive(loop);
   }
 
-  private bounded(attempt: Attempt): Attempt {
+  private withAttemptTimeout(attempt: Attempt): Attempt {
     const { timeout } = this.settings;
     return (call, lastError) =>
       withinTime(call, (inner) => attempt(inner, lastError), timeout, this.host.scope);

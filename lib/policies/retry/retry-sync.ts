@@ -11,7 +11,7 @@ import { RetryLoop, type Steps } from './loop.js';
 import type { RetrySettings } from './options.js';
 import { retryPolicy } from './retry.js';
 
-const NEED_TIME = [
+const OPTIONS_THAT_WAIT = [
   'delay',
   'factor',
   'backoff',
@@ -25,7 +25,7 @@ const NEED_TIME = [
 /** Options of `retrySync`, which never waits. */
 export type RetrySyncOptions<Result = unknown> = Omit<
   RetryFunctionOptions<Result>,
-  (typeof NEED_TIME)[number]
+  (typeof OPTIONS_THAT_WAIT)[number]
 >;
 
 /** Calls a synchronous `fn` until it succeeds, with no waits, and throws its last failure. */
@@ -55,7 +55,7 @@ export function retrySync<Result>(
 
 /** Options that need waiting are refused where the call gives them, and left out where it inherits them. */
 function withoutWaits(settings: RetrySettings, site: Site): RetrySettings {
-  const waits = NEED_TIME.find((name) => name in site.given);
+  const waits = OPTIONS_THAT_WAIT.find((name) => name in site.given);
   if (waits) {
     throw new OptionsError(`${site.path}.${waits} needs waiting, which retrySync cannot do: use retry`);
   }

@@ -35,7 +35,7 @@ export class TimeLimit {
   /**
    * Our error was made in a timer, so its stack names no caller. In a promise handler V8 can see who awaits.
    */
-  nameCallersIn(error: unknown): void {
+  addCallersToStack(error: unknown): void {
     if (this.error && error === this.error) Error.captureStackTrace?.(this.error);
   }
 
@@ -81,7 +81,7 @@ export function withinTime(call: Call, next: Next, timeout: number, scope?: Scop
     },
     (error) => {
       end();
-      limit.nameCallersIn(error);
+      limit.addCallersToStack(error);
       throw error;
     },
   );

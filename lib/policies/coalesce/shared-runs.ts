@@ -15,7 +15,7 @@ export interface CoalesceSettings {
   maxKeys: number;
 }
 
-interface Kept extends Linked<Kept> {
+interface KeptOutcome extends Linked<KeptOutcome> {
   readonly key: Key;
   readonly run: MergedRun;
   readonly failed: boolean;
@@ -23,12 +23,12 @@ interface Kept extends Linked<Kept> {
 }
 
 /** The runs of one instance's method by key: those in progress, and those whose outcome is kept. */
-export class Flights implements PolicyState, Sweepable {
+export class SharedRuns implements PolicyState, Sweepable {
   readonly hasOwnKeys = true;
   private readonly running = new Map<Key, MergedRun>();
-  private readonly kept = new Map<Key, Kept>();
+  private readonly kept = new Map<Key, KeptOutcome>();
   /** Least recently used first. A Map has that order too, but finds its first entry only past all deleted ones. */
-  private readonly byUse = new LinkedList<Kept>();
+  private readonly byUse = new LinkedList<KeptOutcome>();
 
   constructor(
     private settings: CoalesceSettings,
@@ -101,7 +101,7 @@ export class Flights implements PolicyState, Sweepable {
   private keep(key: Key, run: MergedRun, failed: boolean): void {
     const time = this.ttlOf(failed);
     if (time === 0) return;
-    const entry: Kept = { key, run, failed, since: now(), before: undefined, after: undefined };
+    const entry: KeptOutcome = { key, run, failed, since: now(), before: undefined, after: undefined };
     this.kept.set(key, entry);
     this.byUse.push(entry);
     this.trim();
@@ -112,7 +112,7 @@ export class Flights implements PolicyState, Sweepable {
     return failed ? this.settings.errorTtl : this.settings.ttl;
   }
 
-  private expiryOf({ since, failed }: Kept): number {
+  private expiryOf({ since, failed }: KeptOutcome): number {
     return since + this.ttlOf(failed);
   }
 
