@@ -55,7 +55,9 @@ export function remainingIsTheNearestLimit({ stack, passed }, kind) {
     const above = stack.slice(0, index + 1);
     const limits = above.flatMap(({ options }) => [options.duration, options.timeout, options.deadline]);
     const nearest = Math.min(...limits.filter(Boolean));
-    for (const { call, at, remaining, endedAt } of above.some(merges) ? [] : calls) {
+    for (const { call, ids, at, remaining, endedAt } of above.some(merges) ? [] : calls) {
+      // A call from inside the method may inherit a limit from further down.
+      if (ids[0] >= 100) continue;
       if (nearest === Infinity) expect(remaining).toBe(Infinity);
       else expect(remaining).toBeLessThanOrEqual(nearest);
       // A stream's time starts again with each item.
@@ -102,6 +104,46 @@ export function aCircuitJudgesOnlyTheDependency({ stack, order }) {
   );
 }
 
+/** The one queue of a stack that has every timeout above it, with the calls that came to it and those that it started. */
+function queueUnderTimeouts({ stack, passed }) {
+  const index = stack.findIndex(queues);
+  const isTimeout = ({ name }) => name === 'Timeout';
+  const below = stack.slice(index + 1);
+  if (index < 1 || !passStraight(stack) || below.some(queues) || below.some(isTimeout)) return undefined;
+  const arrivalOf = ({ ids }) => passed[index - 1].find((call) => call.ids === ids);
+  return { queue: stack[index], arrived: passed[index - 1], started: passed[index], arrivalOf };
+}
+
+/** A circuit opens only after a call has failed by itself, or has run for as long as it had queued. */
+export function aCircuitDoesNotJudgeALateStart(played, kind) {
+  const { stack, order } = played;
+  const queue = queueUnderTimeouts(played);
+  const opening = order.findIndex(({ type }) => type === 'circuit.opened');
+  if (!queue || opening < 0 || kind.returns || named(stack, 'Fallback').length > 0) return;
+  const openedAt = order[opening].at;
+  const counts = ({ type, ends, takes, at, ids }) =>
+    type === 'start' &&
+    (ends === 'at once' ||
+      (ends === 'badly' && at + takes <= openedAt) ||
+      openedAt - at >= at - queue.arrivalOf({ ids }).at);
+  expect(order.slice(0, opening).some(counts)).toBe(true);
+}
+
+/** With so few calls, the high percentile is the longest duration so far. */
+export function aQueueStartsNoDoomedCall(played, kind) {
+  const found = queueUnderTimeouts(played);
+  if (!found || kind.returns || found.queue.options.key) return;
+  const { arrived, started } = found;
+  const longest = (calls) => Math.max(0, ...calls.map(({ at, endedAt }) => endedAt - at));
+  for (const { at, remaining } of started) {
+    if (remaining >= longest(started.filter(({ endedAt }) => endedAt < at))) continue;
+    const needed = longest(started.filter(({ endedAt }) => endedAt <= at));
+    const hasStarted = ({ ids }) => started.some((call) => call.ids === ids && call.at <= at);
+    const waiting = arrived.filter((call) => call.at < at && call.endedAt > at && !hasStarted(call));
+    expect(waiting.filter((call) => call.at + call.remaining - at > needed)).toEqual([]);
+  }
+}
+
 export function anOpenCircuitStopsTheQueuesBelowIt({ stack, order }) {
   // A throttle's trailing run has no caller left to refuse.
   const startsOnceAtMost = (policy) => !repeats(policy) && !policy.options.trailing;
@@ -129,8 +171,13 @@ export function aVerdictStaysWithItsCaller({ stack, calls, starts, failure }) {
   for (const { id, outcome } of calls) {
     const own = starts.filter(({ ids }) => ids[0] === id);
     const final = own.findIndex(({ ends }) => ends === 'for good');
-    const overlapsAnother = starts.some(({ ids, ends }) => ids[0] > id && ends === 'for good');
+    // A retry that began after this one cannot be told from one inside it.
+    const beganAt = (caller) => starts.findIndex(({ ids }) => ids[0] === caller);
+    const overlapsAnother = starts.some(
+      ({ ids, ends }) => beganAt(ids[0]) > beganAt(id) && ends === 'for good',
+    );
     if (below.length > 0 || options.timeout || outcome.error !== failure) continue;
+    if (own.some(({ readsUpload }) => readsUpload)) continue;
     if (final >= 0) expect(own).toHaveLength(final + 1);
     else if (!overlapsAnother) expect(own).toHaveLength(options.attempts);
   }

@@ -59,6 +59,7 @@ export async function play({ stack, callers, runs, cancels }: any, kind) {
       at,
       ends,
       takes,
+      readsUpload,
       beside,
       context: storage.getStore(),
       aborted: signal.aborted,

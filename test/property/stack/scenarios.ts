@@ -54,9 +54,21 @@ export const merges = ({ name, options }) =>
 const keepsBatchesApart = (stack) =>
   stack.every(({ name }, index) => name !== 'Batched' || !stack.slice(index + 1).some(merges));
 
+/** The stack of an incident, in any order. Few of the other stacks have all three of these. */
+const overloaded = fc
+  .tuple(
+    policy('Timeout', { duration: between(20, 120) }),
+    policy('CircuitBreaker', { consecutiveFailures: between(1, 2), openFor: time }),
+    fc.oneof(policy('Bulkhead', { concurrency: between(1, 2) }), policy('Throttle', rate)),
+  )
+  .chain((stack) => fc.shuffledSubarray(stack, { minLength: stack.length }));
+
+const anyStack = (policies) =>
+  fc.array(fc.oneof(...policies), { minLength: 1, maxLength: 5 }).filter(keepsBatchesApart);
+
 export const scenario = (policies) =>
   fc.record<any>({
-    stack: fc.array(fc.oneof(...policies), { minLength: 1, maxLength: 5 }).filter(keepsBatchesApart),
+    stack: fc.oneof({ arbitrary: anyStack(policies), weight: 3 }, { arbitrary: overloaded, weight: 1 }),
     // When `controls(...).cancel()` is called.
     cancels: fc.array(between(0, 150), { maxLength: 2 }),
     callers: fc.array(fc.record({ at: between(0, 80), abortAfter, abortsBy, items: between(1, 3) }), {
