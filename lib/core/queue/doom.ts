@@ -16,11 +16,18 @@ export class Forecast {
     return () => this.durationsOf(name).record(now() - start);
   }
 
-  /** Whether the call has less time left than nearly all recent calls needed. */
-  isDoomed({ name, deadline }: Call): boolean {
+  /**
+   * Whether a call that has waited `since` then has less time left than nearly all recent calls needed.
+   *
+   * In an overload every call would start at the last moment, and any rise in latency would make them all late. So
+   * `withMargin` asks for twice that time. The margin takes at most half of the time that the call could wait.
+   */
+  isDoomed({ name, deadline }: Call, since: number | undefined, withMargin: boolean): boolean {
     if (deadline === Infinity) return false;
     const time = now();
-    return deadline - time <= (this.byMethod.get(name)?.long(time) ?? 0);
+    const needed = this.byMethod.get(name)?.long(time) ?? 0;
+    const couldWait = Math.max(0, deadline - (since ?? time) - needed);
+    return deadline - time <= needed + (withMargin ? Math.min(needed, couldWait / 2) : 0);
   }
 
   private durationsOf(name: string): Durations {
@@ -45,7 +52,7 @@ export function recordWait(call: Call, since: number): void {
 /** Whether an aborted call spent most of its time in a queue of ours, and so gave the dependency too little. */
 export function mostlyWaited(call: Call): boolean {
   // An ancestor that is not aborted waited outside the time limit.
-  for (let link: Call | undefined = call; link?.aborted; link = link.parent) {
+  for (let link: Call | undefined = call; link?.aborted; link = link.leader ?? link.parent) {
     if (now() < (evenAt.get(link) ?? -Infinity)) return true;
   }
   return false;

@@ -31,8 +31,9 @@ export class Runner<Weight> {
     if (call.abortable && this.timesCalls && call.deadline !== Infinity) this.forecast ??= new Forecast();
   }
 
-  isDoomed(waiter: Waiter<Weight>): boolean {
-    return this.forecast !== undefined && !(waiter instanceof Claim) && this.forecast.isDoomed(waiter.call);
+  isDoomed(waiter: Waiter<Weight>, withMargin: boolean): boolean {
+    if (!this.forecast || waiter instanceof Claim) return false;
+    return this.forecast.isDoomed(waiter.call, waiter.since, withMargin);
   }
 
   /** Gives the outcome, once the limit has heard of it. */

@@ -16,7 +16,9 @@ import { WaitingLine } from './waiting-line.js';
 
 /** Lets calls through a limit in the order of their line, each in its own async context. */
 export class WaitQueue<Weight = number> implements Unfinished {
-  private readonly line = new WaitingLine<Weight>((waiter) => this.runner.isDoomed(waiter));
+  private readonly line = new WaitingLine<Weight>((waiter, withMargin) =>
+    this.runner.isDoomed(waiter, withMargin),
+  );
   private readonly alarm = new Alarm(() => this.admit());
   private readonly runner: Runner<Weight>;
   /** Calls that waited and now run. A shutdown that let them start must also let them end. */

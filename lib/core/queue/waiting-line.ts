@@ -10,6 +10,11 @@ class Ranking<Weight> {
   readonly doomed = new Turns<Waiter<Weight>>();
   readonly doomedByDeadline = new Heap<Waiter<Weight>>();
 
+  /** Whether a call has been passed over and still waits. Not every call will be served then. */
+  get isOverloaded(): boolean {
+    return this.doomedByDeadline.top !== undefined;
+  }
+
   add(waiter: Waiter<Weight>): void {
     waiter.turn = this.inTime.add(waiter, priorityOf(waiter), waiter.group);
   }
@@ -37,7 +42,7 @@ export class WaitingLine<Weight> {
   private ranking: Ranking<Weight> | undefined = undefined;
 
   /** `isDoomed` tells whether a call has too little time left to end. */
-  constructor(private readonly isDoomed: (waiter: Waiter<Weight>) => boolean) {}
+  constructor(private readonly isDoomed: (waiter: Waiter<Weight>, withMargin: boolean) => boolean) {}
 
   get size(): number {
     return this.arrivals.size;
@@ -84,15 +89,18 @@ export class WaitingLine<Weight> {
   /** The call to start next. */
   next(): Waiter<Weight> | undefined {
     const { first } = this.arrivals;
-    if (!this.ranking && (!first?.after || !this.isDoomed(first))) return first;
+    if (!this.ranking && (!first?.after || !this.isDoomed(first, false))) return first;
 
     const ranking = this.ranked();
     let inTime;
-    while ((inTime = ranking.inTime.first) && this.isDoomed(inTime)) ranking.passOver(inTime);
+    while ((inTime = ranking.inTime.first) && this.isDoomed(inTime, ranking.isOverloaded))
+      ranking.passOver(inTime);
     const bestDoomed = ranking.doomedByDeadline.top;
     if (!inTime || !bestDoomed) return inTime ?? bestDoomed;
     // Calls may have become faster since it was passed over.
-    return priorityOf(bestDoomed) >= priorityOf(inTime) && !this.isDoomed(bestDoomed) ? bestDoomed : inTime;
+    return priorityOf(bestDoomed) >= priorityOf(inTime) && !this.isDoomed(bestDoomed, true)
+      ? bestDoomed
+      : inTime;
   }
 
   /** The first calls in the order in which they would start now. */

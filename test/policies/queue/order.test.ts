@@ -115,6 +115,11 @@ describe.each([
       expect(calls[0]).toMatchObject({ at: 250, error: expect.any(TimeoutError) });
     });
 
+    it('asks for a margin only once a call has been passed over', async () => {
+      expect((await start({ tight: 280, roomy: 900 })).ran).toEqual(['tight', 'roomy']);
+      expect((await start({ doomed: 150, tight: 280, roomy: 900 })).ran[0]).toBe('roomy');
+    });
+
     it('starts the call with the most time left when all are doomed, and of equals the first', async () => {
       expect((await start({ least: 120, most: 180, equal: 180, less: 150 })).ran).toEqual(['most']);
     });

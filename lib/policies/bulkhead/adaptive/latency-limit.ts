@@ -12,11 +12,15 @@ const MOST_CALLS = 250;
 
 /** Between two probes run this many times the calls of one, so that probing costs little throughput. */
 const PROBE_SPACING = 30;
+/** The spacing doubles with each probe that finds the baseline unchanged, up to this. */
+const WIDEST_PROBE_SPACING = 120;
 /** Two measurements agree when they differ by less than this factor. */
 const AGREEMENT = 1.2;
 
 /** Added to each latency, so that differences too small to matter move nothing. */
 const RESOLUTION = 1;
+
+const agree = (one: number, other: number): boolean => Math.max(one / other, other / one) <= AGREEMENT;
 
 /**
  * Finds the concurrency at which a dependency begins to queue.
@@ -31,6 +35,9 @@ export class LatencyLimit {
   /** Calls to ignore, because they ran beside more calls than the limit now allows. */
   private toSkip: number;
   private untilProbe = 0;
+  private probeSpacing = PROBE_SPACING;
+  /** The baseline that the last probe found. */
+  private probedBaseline = Infinity;
   /** Until latency first rises: all calls so far. */
   private opening: Round | undefined = new Round();
   /** During a probe: the round that led to it. */
@@ -115,7 +122,7 @@ export class LatencyLimit {
       return this.endProbe(before, baseline);
     }
     if (!isPrecise) return;
-    const agrees = Math.max(latency / baseline, baseline / latency) <= AGREEMENT;
+    const agrees = agree(latency, baseline);
     if (latency + (agrees ? 2 * error : 0) > ifQueueing || this.limit <= 1) {
       return this.endProbe(before, agrees ? (latency + baseline) / 2 : latency);
     }
@@ -127,7 +134,10 @@ export class LatencyLimit {
     const { count, concurrency } = this.round;
     this.baseline = baseline;
     this.beforeProbe = undefined;
-    this.untilProbe = PROBE_SPACING * (Math.max(count, before.count) + 2 * concurrency);
+    const isSteady = agree(baseline, this.probedBaseline);
+    this.probedBaseline = baseline;
+    this.probeSpacing = isSteady ? Math.min(2 * this.probeSpacing, WIDEST_PROBE_SPACING) : PROBE_SPACING;
+    this.untilProbe = this.probeSpacing * (Math.max(count, before.count) + 2 * concurrency);
     this.moveTo(Math.max(this.limit, this.targetAt(before.latency, before.concurrency)));
   }
 
