@@ -4,6 +4,30 @@ import { runProgram } from '../support/program.js';
 const endsWith = (stdout, stderr = '') => ({ code: 0, signal: null, stdout, stderr });
 
 describe('a process', () => {
+  it.each([
+    [false, 'false'],
+    [true, 'true'],
+  ])('enables an AsyncLocalStorage only for propagate (%s)', async (propagate, isEnabled) => {
+    const run = await runProgram(`
+      import { AsyncLocalStorage } from 'node:async_hooks';
+      import { configure, UsePolicy, wrap } from 'resistor-kit';
+      let isEnabled = false;
+      const { run } = AsyncLocalStorage.prototype;
+      AsyncLocalStorage.prototype.run = function (...args) {
+        isEnabled = true;
+        return run.apply(this, args);
+      };
+      const all = {
+        coalesce: {}, debounce: 1, fallback: { value: 0 }, retry: 2, hedge: '1m',
+        circuitBreaker: {}, throttle: 1, bulkhead: 1, timeout: '1m',
+      };
+      configure({ propagate: ${propagate}, policies: { all } });
+      await wrap(async () => 1, UsePolicy('all'))();
+      console.log(String(isEnabled));
+    `);
+    expect(run).toEqual(endsWith(`${isEnabled}\n`));
+  });
+
   it('stays alive while its only work is a backoff wait', async () => {
     const run = await runProgram(`
       import { Retry, wrap } from 'resistor-kit';
