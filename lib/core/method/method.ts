@@ -13,9 +13,9 @@ import { observe } from '../streams/observable.js';
 import type { StreamStart } from '../streams/pump.js';
 import { invoker } from './invoke.js';
 import { Pipeline } from './pipeline.js';
-import { declaredReturnType, disguise, prototypeChain, type AnyFunction } from './reflection.js';
+import { declaredReturnType, copyMetadata, prototypeChain, type AnyFunction } from './reflection.js';
 import { announcedKind, inferredKind, isStreamKind, type ReturnKind } from './return-kind.js';
-import { logIfUnheard } from './unheard.js';
+import { logIfUnhandled } from './unhandled.js';
 
 interface Class {
   readonly name: string;
@@ -59,7 +59,7 @@ export class Method {
   ) {
     this.inner = methodOf(original);
     this.wrapper = wrapperOf(this);
-    disguise(this.wrapper, original);
+    copyMetadata(this.wrapper, original);
     methods.set(this.wrapper, this);
   }
 
@@ -119,7 +119,7 @@ export class Method {
     const answer = this.promise(instance, args);
     if (this.returnKind() === 'promise') return answer;
     const scope = this.scope ?? scopeOf(instance);
-    return logIfUnheard(answer, (error) => {
+    return logIfUnhandled(answer, (error) => {
       scope.log(`${this.nameIn(this.classFor(classOf(instance)))} failed`, error);
     });
   }
@@ -154,7 +154,7 @@ export class Method {
 
   private lastStep(scope: Scope, signalIndex: number | undefined): Next {
     const { inner } = this;
-    // Handing on a child of the call lets a timeout out here cancel the policies in there.
+    // The inner wrapper gets a child of this call, so that a timeout of the outer one cancels its policies too.
     if (inner && inner.signalIndex() === signalIndex) {
       return (call) =>
         runChild(call, call.attempt, async (child) => inner.pipelineFor(call.instance).run(child));
@@ -192,7 +192,7 @@ export class Method {
     const source = this.inner ?? declaration?.methods[0] ?? this;
     if (source !== this) {
       const kind = source.returnKind();
-      // Only the innermost wrapper can learn that: out here, even a void method gives a promise.
+      // Not cached: only the innermost wrapper sees the real result, since it turns even void into a promise.
       return kind === 'unknown' ? kind : (this.kind = kind);
     }
     const declared = declaration && declaredReturnType(declaration.target, declaration.key);

@@ -10,7 +10,7 @@ interface Metadata {
 export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 
 /** Gives a wrapper the name, length and metadata of the original. Nest keeps routes and guards in that metadata. */
-export function disguise(wrapper: AnyFunction, original: AnyFunction): void {
+export function copyMetadata(wrapper: AnyFunction, original: AnyFunction): void {
   Object.defineProperty(wrapper, 'name', { value: original.name });
   Object.defineProperty(wrapper, 'length', { value: original.length });
   const reflect = Reflect as Metadata;

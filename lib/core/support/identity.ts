@@ -1,5 +1,5 @@
-// Tells which instance is behind a proxy. One proxy passes every read to an instance that changes with the request,
-// and another passes on property definitions too, so it takes both a getter and a mark.
+// Tells which instance is behind a proxy. Some proxies forward each read to an instance that changes with the request:
+// a getter finds that instance. Others become the getter's `this` themselves: a mark on the instance identifies it.
 
 /** A getter on each decorated prototype. A proxy that reads from the instance gets the instance itself. */
 const SELF = /* @__PURE__ */ Symbol('resistor-kit self');
