@@ -1,16 +1,18 @@
 import type { Job } from 'bullmq';
-import { delay } from '../index.js';
-import { detached, Timer, type Engine } from '../internal.js';
+import { CancelledError, delay } from '../index.js';
+import { detached, nextTurn, Timer, type Engine } from '../internal.js';
 import type { RedisDeadLetters } from './dead-letters.js';
 import { deliver, type Load, type Outcome } from './delivery.js';
 import { jobOf, readJobId, type Payload } from './format.js';
-import { Leases, type Taker } from './leases.js';
+import type { LeasedEntry } from './leased-entry.js';
+import { Leases, type JobConsumer } from './leases.js';
 import type { Link } from './link.js';
 import type { DurableSettings } from './settings.js';
 
 /** A job whose records are in this process. `job` is replaced when its lease ran out and it came here again. */
-interface Holding {
+interface HeldJob {
   job: Job;
+  readonly entries: readonly LeasedEntry[];
   readonly outcome: Promise<Outcome>;
 }
 
@@ -20,10 +22,15 @@ const RECHECK = 1000;
 const UNTOUCHED: Outcome = { dead: [], left: 'all', unreadable: undefined };
 
 /** Gives the records of jobs to the engine, and tells Redis what became of them. */
-export class Consumer implements Taker {
+export class Consumer implements JobConsumer {
   private readonly leases: Leases;
-  private readonly holdings = new Map<string, Holding>();
+  private readonly heldJobs = new Map<string, HeldJob>();
   private readonly load: Load = { weight: 0 };
+  /**
+   * In an outage, a consumer that is full may hold one job more, to probe with. All that it holds otherwise may be
+   * for one destination that is down, and would then block the records behind them for good.
+   */
+  private extra: HeldJob | undefined = undefined;
   private recheck: Timer | undefined = undefined;
   private isBooting = false;
   private isStarted = false;
@@ -62,6 +69,8 @@ export class Consumer implements Taker {
   /** Call it whenever the engine may have use for more records. */
   fetch(): void {
     if (this.recordsWanted() > 0) detached(() => this.leases.fetch());
+    // A turn later, when the engine has dealt with the failure, which may yet make a dead letter.
+    else if (this.hasExtraFailed) nextTurn(() => this.giveExtraBack());
   }
 
   pause(): void {
@@ -87,11 +96,15 @@ export class Consumer implements Taker {
   }
 
   recordsWanted(): number {
-    const { threads, size } = this.settings.local;
-    const { open, isDown, needsBatchToProbe } = this.engine;
-    const room = this.isTaking && this.jobsWanted() > 0 ? threads * size - open : 0;
-    // In an outage the backlog stays in Redis. A consumer that has room takes a job only to probe with it.
-    return isDown ? Math.min(room, needsBatchToProbe ? 1 : 0) : room;
+    if (!this.isTaking) return 0;
+    if (!this.engine.isDown) return this.room;
+    // In an outage the backlog stays in Redis, and a job is taken only to probe with it.
+    return this.engine.needsBatchToProbe && (this.room > 0 || this.mayTakeExtra) ? 1 : 0;
+  }
+
+  /** The extra job is the newest, since neighbours often go to the same destination. */
+  wantsNewest(): boolean {
+    return this.mayTakeExtra;
   }
 
   /** A job's id does not tell its weight, so each one is expected to weigh the full `maxWeight`. */
@@ -105,13 +118,13 @@ export class Consumer implements Taker {
 
   async take(job: Job): Promise<void> {
     const id = job.id!;
-    const holding = this.holdings.get(id) ?? { job, outcome: this.begin(job) };
-    holding.job = job;
-    this.holdings.set(id, holding);
-    const forget = (): void => void (this.holdings.get(id)?.job === job && this.holdings.delete(id));
+    const held = this.heldJobs.get(id) ?? this.begin(job);
+    held.job = job;
+    this.heldJobs.set(id, held);
+    const forget = (): void => void (this.heldJobs.get(id)?.job === job && this.heldJobs.delete(id));
     try {
-      const outcome = await holding.outcome;
-      if (holding.job !== job) return;
+      const outcome = await held.outcome;
+      if (held.job !== job) return;
       // A job that fully succeeded is remembered until Redis has removed it, since a lost lease may bring it back.
       if (outcome.left || outcome.dead.length > 0) forget();
       await this.settle(job, outcome);
@@ -120,7 +133,30 @@ export class Consumer implements Taker {
       if (this.isDisconnected) return;
       this.link.logOnce('could not end a job, which may be worked again', error);
       new Timer(this.settings.lease, forget, false);
+    } finally {
+      if (this.extra === held && held.job === job) {
+        this.extra = undefined;
+        this.fetch();
+      }
     }
+  }
+
+  /** How many more records fit into this process's threads. */
+  private get room(): number {
+    const { threads, size } = this.settings.local;
+    return this.jobsWanted() > 0 ? threads * size - this.engine.open : 0;
+  }
+
+  /** With one thread only the first batch probes, so that the order is kept. */
+  private get mayTakeExtra(): boolean {
+    return this.engine.isDown && !this.extra && this.settings.local.threads > 1 && this.room <= 0;
+  }
+
+  /** Whether the extra job has had its probe, and it is time for another. */
+  private get hasExtraFailed(): boolean {
+    const { extra, engine } = this;
+    if (!extra || !this.isTaking || !engine.isDown || !engine.needsBatchToProbe) return false;
+    return extra.entries.every(({ ended, attempts, inWorker }) => ended || (attempts > 0 && !inWorker));
   }
 
   private get isTaking(): boolean {
@@ -129,9 +165,23 @@ export class Consumer implements Taker {
     return this.isStarted && !isClosed && !isPaused && !scope.backlog.shuttingDown;
   }
 
-  private begin(job: Job): Promise<Outcome> {
-    const canWork = this.isTaking && this.isPrepared();
-    return canWork ? deliver(job, this.engine, this.settings, this.load) : Promise.resolve(UNTOUCHED);
+  private begin(job: Job): HeldJob {
+    const { engine, mayTakeExtra: isExtra } = this;
+    const entries: LeasedEntry[] = [];
+    if (!this.isTaking || !this.isPrepared()) return { job, entries, outcome: Promise.resolve(UNTOUCHED) };
+    const held = { job, entries, outcome: deliver(job, engine, this.settings, this.load, entries) };
+    if (isExtra) {
+      this.extra = held;
+      // No other job will come to fill its batch.
+      engine.flushPartial();
+    }
+    return held;
+  }
+
+  private giveExtraBack(): void {
+    if (!this.hasExtraFailed) return;
+    const waiting = this.extra!.entries.filter(({ ended }) => !ended);
+    this.engine.cancel(waiting, new CancelledError(`${this.engine.name}: the record went back to Redis`));
   }
 
   /** Stores the job's dead letters and unworked records first, and only then removes it. */

@@ -18,12 +18,16 @@ export interface Load {
   weight: number;
 }
 
-/** Hands the records of one job to the engine, and resolves when each has ended in this process. */
+/**
+ * Hands the records of one job to the engine, and resolves when each has ended in this process. It adds them to
+ * `entries` at once, which must be empty.
+ */
 export async function deliver(
   job: Job,
   engine: Engine<unknown>,
   settings: DurableSettings,
   load: Load,
+  entries: LeasedEntry[],
 ): Promise<Outcome> {
   let payload: Payload;
   try {
@@ -32,7 +36,6 @@ export async function deliver(
     return { dead: [], left: 'all', unreadable: { error } };
   }
 
-  const entries: LeasedEntry[] = [];
   const undecoded: unknown[] = [];
   let unreadable: Outcome['unreadable'];
   const lostLeases = job.stalledCounter;

@@ -4,6 +4,7 @@ import { Worker, type Job } from 'bullmq';
 import { ignore, Timer } from '../internal.js';
 import { readJobId } from './format.js';
 import type { Link } from './link.js';
+import { moveNewestToFront } from './newest-job.js';
 import type { DurableSettings } from './settings.js';
 import { clientsOf } from './transport.js';
 
@@ -12,11 +13,13 @@ const MOST_AT_ONCE = 32;
 const PAUSE_AFTER_FAILURE = 1000;
 
 /** The consumer that the jobs are fetched for. */
-export interface Taker {
+export interface JobConsumer {
   /** How many more records it has use for. */
   recordsWanted(): number;
   /** The most jobs to ask for at once. */
   jobsWanted(): number;
+  /** Whether the next job should be the newest in Redis, and not the oldest. */
+  wantsNewest(): boolean;
   /** Resolves when it has told Redis what became of the job, and never rejects. */
   take(job: Job): Promise<void>;
 }
@@ -47,7 +50,7 @@ export class Leases {
   private isClosed = false;
 
   constructor(
-    private readonly taker: Taker,
+    private readonly consumer: JobConsumer,
     private readonly link: Link,
     private readonly settings: DurableSettings,
   ) {
@@ -100,8 +103,8 @@ export class Leases {
     this.isFetching = true;
     this.retry?.cancel();
     let last: Job[] = [];
-    while (!this.isClosed && this.taker.recordsWanted() > 0) {
-      const count = this.howMany(last);
+    while (!this.isClosed && this.consumer.recordsWanted() > 0) {
+      const count = this.jobsToRequest(last);
       const answers = await Promise.allSettled(Array.from({ length: count }, () => this.next(count === 1)));
       const jobs = answers.flatMap((answer) => (answer.status === 'fulfilled' && answer.value) || []);
       last = jobs.length === count ? jobs : [];
@@ -118,13 +121,14 @@ export class Leases {
   }
 
   /** Assumes that the next jobs are as large as the last ones, and at most doubles the number each time. */
-  private howMany(last: readonly Job[]): number {
+  private jobsToRequest(last: readonly Job[]): number {
     const largest = Math.max(1, ...last.map((job) => readJobId(job.id!).count));
-    const fitting = Math.min(Math.floor(this.taker.recordsWanted() / largest), this.taker.jobsWanted());
+    const fitting = Math.min(Math.floor(this.consumer.recordsWanted() / largest), this.consumer.jobsWanted());
     return Math.max(1, Math.min(fitting, last.length * 2, MOST_AT_ONCE));
   }
 
   private async next(block: boolean): Promise<Job | undefined> {
+    if (this.consumer.wantsNewest()) await moveNewestToFront(this.link);
     const job = (await this.worker.getNextJob(randomUUID(), { block })) as Job | undefined;
     if (job && !this.isClosed) this.hold(job);
     return job;
@@ -132,7 +136,7 @@ export class Leases {
 
   private hold(job: Job): void {
     const release = (): void => void this.held.delete(job);
-    this.held.set(job, this.taker.take(job).then(release));
+    this.held.set(job, this.consumer.take(job).then(release));
     this.renewLater();
   }
 

@@ -1,50 +1,52 @@
 import { readJobId } from './format.js';
 import type { Link } from './link.js';
+import { MOVED } from './newest-job.js';
 import { QueueScript } from './script.js';
 
-/** The newest waiting job at the first look, and how often it had been taken by then. */
-type Marker = [id: string, takings: number];
+/** The job that was the newest when it was chosen, and how often it had been taken by then. */
+type Marker = [id: string, timesTaken: number];
 
 /** The ids ahead of the marker are read once at most this many jobs wait there. */
 const NEAR = 1000;
 
 /**
  * Answers with the marker and, unless it is still far back in the list, with the id of every job that may be as old
- * as it. With `takings` below 0 it chooses the marker.
+ * as it. It chooses the marker if `timesTaken` is below 0, and again if that job was moved ahead of older ones.
  */
-const LOOK = /* @__PURE__ */ new QueueScript<Marker, [...Marker, ids?: string[]]>(
+const POLL = /* @__PURE__ */ new QueueScript<Marker, [...Marker, ids?: string[]]>(
   ['wait', 'active'],
   `
-local marker, takings = ARGV[1], tonumber(ARGV[2])
-local function takingsOf(id) return tonumber(redis.call('HGET', prefix .. id, 'ats')) or 0 end
-if takings < 0 then
+local marker, timesTaken = ARGV[1], tonumber(ARGV[2])
+local function timesTakenOf(id) return tonumber(redis.call('HGET', prefix .. id, 'ats')) or 0 end
+local function isInPlace() return redis.call('EXISTS', prefix .. marker) == 1 and timesTakenOf(marker) == timesTaken end
+if timesTaken < 0 or (not isInPlace() and redis.call('EXISTS', prefix .. marker .. '${MOVED}') == 1) then
   marker = redis.call('LINDEX', wait, 0) or ''
-  takings = takingsOf(marker)
+  timesTaken = timesTakenOf(marker)
 end
 
 local ids = redis.call('LRANGE', active, 0, -1)
-if marker ~= '' and redis.call('EXISTS', prefix .. marker) == 1 and takingsOf(marker) == takings then
+if marker ~= '' and isInPlace() then
   local front = redis.call('LRANGE', wait, -${NEAR}, -1)
   for index = #front, 1, -1 do
     ids[#ids + 1] = front[index]
-    if front[index] == marker then return {marker, takings, ids} end
+    if front[index] == marker then return {marker, timesTaken, ids} end
   end
-  return {marker, takings}
+  return {marker, timesTaken}
 end
 
 -- The marker has been taken, so an older job can wait only because it was given back, to the front of the list.
 for index = 1, redis.call('LLEN', wait) do
   local id = redis.call('LINDEX', wait, -index)
   local options = redis.call('HGET', prefix .. id, 'opts') or ''
-  if takingsOf(id) == 0 and not string.find(options, '"lifo":true', 1, true) then break end
+  if timesTakenOf(id) == 0 and not string.find(options, '"lifo":true', 1, true) then break end
   ids[#ids + 1] = id
 end
-return {marker, takings, ids}
+return {'', 0, ids}
 `,
 );
 
 /**
- * Follows the jobs that are in Redis at the first look, without reading a long waiting list. Jobs are taken oldest
+ * Follows the jobs that are in Redis at the first poll, without reading a long waiting list. Jobs are taken oldest
  * first, so it watches the newest of them until that nears the front, and only then notes which ones are left.
  */
 export class PresentJobs {
@@ -56,8 +58,8 @@ export class PresentJobs {
 
   async haveEnded(): Promise<boolean> {
     const { link, left } = this;
-    const [id, takings, ids] = await link.ask(() => LOOK.run(link.queue, ...this.marker));
-    this.marker = [id, takings];
+    const [id, timesTaken, ids] = await link.ask(() => POLL.run(link.queue, ...this.marker));
+    this.marker = [id, timesTaken];
     if (!ids) return false;
     const origins = ids.map((id) => readJobId(id).origin);
     this.left = new Set(left ? origins.filter((origin) => left.has(origin)) : origins);

@@ -4,7 +4,7 @@ import { PresentJobs } from './present-jobs.js';
 import { RecordCount } from './record-count.js';
 import { QueueScript } from './script.js';
 
-/** The pause between two looks at Redis starts short, for a queue that is nearly done, and doubles. */
+/** The pause between two polls of Redis starts short, for a queue that is nearly done, and doubles. */
 const FIRST_PAUSE = 2;
 const LONGEST_PAUSE = 250;
 
@@ -49,12 +49,12 @@ export class Progress {
       // While records still come, the partial batch may yet fill.
       if (received === engine.received) engine.flushPartial();
       ({ received } = engine);
-      pause = (await this.rest(pause)) ? FIRST_PAUSE : Math.min(pause * 2, LONGEST_PAUSE);
+      pause = (await this.sleep(pause)) ? FIRST_PAUSE : Math.min(pause * 2, LONGEST_PAUSE);
     }
   }
 
   /** Gives true if it ended early, because this process ran out of records. */
-  private rest(milliseconds: number): Promise<boolean> {
+  private sleep(milliseconds: number): Promise<boolean> {
     return new Promise((resolve) => {
       const end = (early: boolean): void => {
         timer.cancel();

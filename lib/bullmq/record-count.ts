@@ -2,21 +2,24 @@ import type { Link } from './link.js';
 import { QueueScript } from './script.js';
 
 /**
- * Neighbouring jobs in the waiting list. Consumers take jobs from the old end only, so a run is unchanged for as long
- * as its oldest job has not been taken. `takings` is how often that job had been taken when the run was measured.
+ * Neighbouring jobs in the waiting list. Jobs leave the list only at its ends, so a run is unchanged for as long as
+ * both its ends are in place. `timesTaken` is how often its oldest job had been taken when the run was measured.
  */
-type Run = [jobs: number, records: number, newestId: string, oldestId: string, takings: number];
+type Run = [jobs: number, records: number, newestId: string, oldestId: string, timesTaken: number];
 
-type Measurement = [] | [newer: Run, older: Run, recordsNotWaiting: number, isComplete: 0 | 1];
+/** The end at which the known runs have changed. */
+type ChangedEnd = 'newest' | 'oldest';
+
+type Measurement = ChangedEnd | [newer: Run, older: Run, recordsNotWaiting: number, isComplete: 0 | 1];
 
 /** The most ids that one script reads on each side of the known runs, so that Redis is never blocked for long. */
 const PAGE = 2000;
 
-/** Measures the waiting jobs on both sides of the known ones. Answers with an empty list if those have changed. */
+/** Measures the waiting jobs on both sides of the known ones. Gives a `ChangedEnd` if those have changed. */
 const MEASURE = /* @__PURE__ */ new QueueScript<[number, string, string, number], Measurement>(
   ['wait', 'active', 'delayed'],
   `
-local known, newestId, oldestId, takings = tonumber(ARGV[1]), ARGV[2], ARGV[3], tonumber(ARGV[4])
+local known, newestId, oldestId, timesTaken = tonumber(ARGV[1]), ARGV[2], ARGV[3], tonumber(ARGV[4])
 local page, length = ${PAGE}, redis.call('LLEN', wait)
 
 local function recordsIn(ids)
@@ -25,23 +28,25 @@ local function recordsIn(ids)
   return records
 end
 
-local function takingsOf(id) return tonumber(redis.call('HGET', prefix .. id, 'ats')) or 0 end
+local function timesTakenOf(id) return tonumber(redis.call('HGET', prefix .. id, 'ats')) or 0 end
 
 local function run(first, last)
   local ids = last >= first and redis.call('LRANGE', wait, first, last) or {}
   if #ids == 0 then return {0, 0, '', '', 0} end
-  return {#ids, recordsIn(ids), ids[1], ids[#ids], takingsOf(ids[#ids])}
+  return {#ids, recordsIn(ids), ids[1], ids[#ids], timesTakenOf(ids[#ids])}
 end
 
 local start = 0
 -- Redis has LPOS from 6.0.6. Without it the known runs cannot be found, so everything is measured in one step.
 if type(redis.pcall('LPOS', wait, '', 'MAXLEN', 1)) == 'table' then
-  if known > 0 then return {} end
+  if known > 0 then return 'oldest' end
   page = length
 elseif known > 0 then
   start = redis.call('LPOS', wait, newestId)
-  if not start or redis.call('LINDEX', wait, start + known - 1) ~= oldestId then return {} end
-  if takingsOf(oldestId) ~= takings then return {} end
+  if not start then return 'newest' end
+  if redis.call('LINDEX', wait, start + known - 1) ~= oldestId or timesTakenOf(oldestId) ~= timesTaken then
+    return timesTakenOf(newestId) > 0 and 'newest' or 'oldest'
+  end
 end
 
 local after = start + known
@@ -70,8 +75,8 @@ export class RecordCount {
     let runs = this.known;
     for (let toForget = 1; ;) {
       const measurement = await this.measureAround(runs);
-      if (measurement.length === 0) {
-        runs = runs.slice(0, -toForget);
+      if (typeof measurement === 'string') {
+        runs = measurement === 'oldest' ? runs.slice(0, -toForget) : runs.slice(toForget);
         toForget *= 2;
         continue;
       }
@@ -91,8 +96,8 @@ export class RecordCount {
     const { link } = this;
     const jobs = runs.reduce((sum, [jobs]) => sum + jobs, 0);
     const [, , newestId = ''] = runs[0] ?? [];
-    const [, , , oldestId = '', takings = 0] = runs.at(-1) ?? [];
-    return link.ask(() => MEASURE.run(link.queue, jobs, newestId, oldestId, takings));
+    const [, , , oldestId = '', timesTaken = 0] = runs.at(-1) ?? [];
+    return link.ask(() => MEASURE.run(link.queue, jobs, newestId, oldestId, timesTaken));
   }
 }
 
