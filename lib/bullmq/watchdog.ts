@@ -1,8 +1,8 @@
 import { Timer } from '../internal.js';
 import type { RawClient } from './transport.js';
 
-/** Looks are counted, not timed, so that a stall of this process is never taken for silence. */
-const LOOKS_PER_TIMEOUT = 4;
+/** Checks are counted, not timed, so that a stall of this process is never taken for silence. */
+const CHECKS_PER_TIMEOUT = 4;
 
 /** The longest that BullMQ lets a read block while it waits for a job. */
 const LONGEST_BLOCK = 10_000;
@@ -30,41 +30,50 @@ export class Watchdog {
   private bytesRead = 0;
   private wasWaiting = false;
   private silentFor = 0;
+  /** Sockets that were replaced since every command last had its answer. */
+  private replaced = 0;
 
   constructor(
     private readonly client: RawClient,
     private readonly options: WatchOptions,
   ) {
     this.timeout = Math.max(options.timeout, SHORTEST_TIMEOUT);
-    this.timer = this.lookLater();
+    this.timer = this.checkLater();
   }
 
   stop(): void {
     this.timer.cancel();
   }
 
-  private lookLater(): Timer {
-    return new Timer(this.timeout / LOOKS_PER_TIMEOUT, () => this.look(), false);
+  private checkLater(): Timer {
+    return new Timer(this.timeout / CHECKS_PER_TIMEOUT, () => this.check(), false);
   }
 
-  private look(): void {
-    this.timer = this.lookLater();
+  private check(): void {
+    this.timer = this.checkLater();
     const { stream, commandQueue, status } = this.client;
     if (!stream || !commandQueue) return;
     const isWaiting =
       commandQueue.length > 0 && !stream.destroyed && (status === 'ready' || status === 'connect');
     const isSilent =
       isWaiting && this.wasWaiting && stream === this.stream && stream.bytesRead === this.bytesRead;
-    this.silentFor = isSilent ? this.silentFor + this.timeout / LOOKS_PER_TIMEOUT : 0;
+    this.silentFor = isSilent ? this.silentFor + this.timeout / CHECKS_PER_TIMEOUT : 0;
     this.wasWaiting = isWaiting;
     this.stream = stream;
     this.bytesRead = stream.bytesRead;
 
-    const allowed = this.timeout + (this.options.isBlocking && status === 'ready' ? LONGEST_BLOCK : 0);
+    if (status === 'ready' && commandQueue.length === 0) this.replaced = 0;
+    const allowed = status === 'ready' ? this.allowedWhenReady : this.timeout;
     if (this.silentFor < allowed) return;
     this.silentFor = 0;
     const error = Object.assign(new Error(`Redis sent nothing for ${allowed} ms`), { code: 'ETIMEDOUT' });
-    if (this.options.onSilence) this.options.onSilence(error);
-    else stream.destroy(error);
+    if (this.options.onSilence) return this.options.onSilence(error);
+    if (status === 'ready') this.replaced++;
+    stream.destroy(error);
+  }
+
+  /** It doubles, or a large job on a slow link would be cut off and sent again for ever, and block all behind it. */
+  private get allowedWhenReady(): number {
+    return this.options.isBlocking ? this.timeout + LONGEST_BLOCK : this.timeout * 2 ** this.replaced;
   }
 }

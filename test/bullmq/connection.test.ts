@@ -97,6 +97,14 @@ describeWithRedis("a DurableResistor's connections", () => {
       expect([proxy.accepted(), client.options.socketTimeout]).toEqual([2, 2000]);
     });
 
+    it('let a job through that takes longer than redisTimeout to send, and those behind it', async () => {
+      const proxy = await startProxy(world.redis.port, { bytesPerSecond: 600_000 });
+      const producer = open(undefined, { connection: proxy.url, redisTimeout: '1s' });
+      await pushUntilTaken(producer, 'before');
+      await expect(producer.push('x'.repeat(1e6))).rejects.toThrow('may yet do what was asked');
+      await pushUntilTaken(producer, 'after');
+    });
+
     it('are not mistaken for an idle consumer, or for a stall of this process', async () => {
       const proxy = await startProxy(world.redis.port);
       const { consumer, works } = consume(proxy.url, { redisTimeout: '2s' });

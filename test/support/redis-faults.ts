@@ -14,7 +14,7 @@ afterEach(async () => {
   for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
 });
 
-const until = (predicate) => delay.until(predicate, { interval: 20, timeout: '30s' });
+const until = (predicate) => delay.until(predicate, { interval: 20, timeout: '60s' });
 
 /** A server for one test. `admin` is a client of it. */
 export async function startServer(options?: RedisOptions) {
@@ -48,8 +48,8 @@ export async function startSentinel() {
   };
 }
 
-/** A TCP endpoint in front of the port `target`. */
-export async function startProxy(target: number) {
+/** A TCP endpoint in front of the port `target`. `bytesPerSecond` bounds what clients send. */
+export async function startProxy(target: number, { bytesPerSecond = Infinity } = {}) {
   const links: { sockets: Socket[]; isSilent: boolean }[] = [];
   let startsSilent = false;
   const server = createServer({ allowHalfOpen: true }, (near) => {
@@ -65,6 +65,11 @@ export async function startProxy(target: number) {
         .on('close', () => link.isSilent || to.end());
     relay(near, far);
     relay(far, near);
+    if (bytesPerSecond === Infinity) return;
+    near.on('data', ({ length }) => {
+      near.pause();
+      setTimeout(() => near.resume(), (1000 * length) / bytesPerSecond).unref();
+    });
   });
   await once(server.listen(0, HOST), 'listening');
   cleanUps.push(() => {
@@ -100,7 +105,10 @@ export async function startManagedRedis() {
   };
 }
 
-/** A cluster of two nodes, of which the first has every slot. */
+/**
+ * A cluster of two nodes, of which the first has every slot but the last. ioredis would disconnect from a node with
+ * no slot during a move, and leave its own ASKING commands as unhandled rejections.
+ */
 export async function startCluster() {
   const startNode = async (epoch: number) => {
     const bus = await freePort();
@@ -110,7 +118,8 @@ export async function startCluster() {
     return { ...node, bus, id: await node.admin.cluster('MYID') };
   };
   const [first, second] = [await startNode(1), await startNode(2)];
-  await first.admin.call('CLUSTER', 'ADDSLOTSRANGE', 0, 16_383);
+  await first.admin.call('CLUSTER', 'ADDSLOTSRANGE', 0, 16_382);
+  await second.admin.call('CLUSTER', 'ADDSLOTS', 16_383);
   await first.admin.call('CLUSTER', 'MEET', HOST, second.port, second.bus);
   const knows = async ({ admin }, { id }) =>
     (await admin.cluster('INFO')).includes('cluster_state:ok') && (await admin.cluster('NODES')).includes(id);
