@@ -6,44 +6,44 @@ import { Credit, isWithin, type Amounts } from './credit.js';
 import type { Argument } from './exchange.js';
 import { LONGEST_SILENCE } from './scripts/line.js';
 
-/** The most calls that one question to Redis is about. */
-const LARGEST_QUESTION = 1000;
+/** The most calls that one request to Redis is about. */
+const MOST_CALLS_PER_REQUEST = 1000;
 
-/** A process that has got nothing for this long joins the line in Redis. */
-const PATIENCE = 250;
+/** A process that has got no room for this long joins the line of processes in Redis, where room is kept for it. */
+const JOIN_LINE_AFTER = 250;
 
 const ONE_CALL: Amounts = [1];
 
-/** The throttle or bulkhead that asks. */
+/** The throttle or bulkhead that an `Admission` gets room for. */
 export interface Asker<Weight = number> {
   readonly Refusal: Refusal;
-  /** Runs its script with the line's arguments. Gives how many of the calls may start, and the wait for the next. */
+  /** Runs its script, whose first arguments are `line`. Gives how many of the calls may start, and the wait for the next. */
   ask(line: Argument[], weights: Weight[]): Promise<number[]>;
-  /** What a call takes, in the terms of the latest question. Without it, all calls are alike. */
+  /** What a call takes of each limit of the latest request. Without it, every call takes the same. */
   amountsOf?(weight: Weight): Amounts;
   /** Redis gave room that no call has used, because the calls have left since or lighter ones came first. */
   unused?(amounts: Amounts): void;
 }
 
 /**
- * Gets room from Redis for the calls of one key: one question at a time, about all who wait.
+ * Gets room from Redis for the calls of one key: one request at a time, for all the calls that wait.
  * A new call is held until Redis has answered for it, and only then meets the policy's own queue. So `maxQueue`,
  * `queueTimeout` and the events concern calls that found no room, just as they do in memory.
  */
 export class Admission<Weight = number> {
   private readonly id = randomUUID();
   private readonly arrivals: WaitQueue<Weight>;
-  /** `'outdated'` is a question that has been sent, after which there is more to tell. */
-  private question: 'none' | 'due' | 'sent' | 'outdated' = 'none';
-  /** It is there only while an answer is being handed out, and so is never stale. */
+  /** `'outdated'` means that there is more to tell Redis than the request in flight has. */
+  private request: 'none' | 'due' | 'sent' | 'outdated' = 'none';
+  /** The room that Redis granted. It is set only while calls are being admitted with it, and so is never stale. */
   private credit: Credit | undefined = undefined;
   /** The first call for which the last answer had no room. */
   private denied: Amounts | undefined = undefined;
-  /** A call that the queue put first although the last question had not. It leads the next one. */
-  private overtaker: Weight | undefined = undefined;
+  /** A call that the queue put first although the last request had not. It leads the next one. */
+  private unexpectedFirst: Weight | undefined = undefined;
   private roomAt = 0;
   private askAt = 0;
-  private emptyHandedSince = Infinity;
+  private noRoomSince = Infinity;
 
   constructor(
     private readonly asker: Asker<Weight>,
@@ -66,7 +66,7 @@ export class Admission<Weight = number> {
   }
 
   get isIdle(): boolean {
-    return this.question === 'none';
+    return this.request === 'none';
   }
 
   /** The time until there may be room, by the last answer. */
@@ -86,7 +86,7 @@ export class Admission<Weight = number> {
       this.credit.spend(amounts);
       return 0;
     }
-    if (this.credit?.unused) this.overtaker = weight;
+    if (this.credit?.unused) this.unexpectedFirst = weight;
     const wait = this.isDenied(amounts) ? this.askAt - now() : 0;
     return wait > 0 ? wait : this.ask();
   }
@@ -97,7 +97,7 @@ export class Admission<Weight = number> {
 
   /** Asks again even if nobody waits, because there is something to tell Redis. */
   readonly refresh = (): void => {
-    if (this.question === 'sent') this.question = 'outdated';
+    if (this.request === 'sent') this.request = 'outdated';
     else this.ask();
   };
 
@@ -117,11 +117,11 @@ export class Admission<Weight = number> {
     return this.credit.covers(amounts) || this.isDenied(amounts);
   }
 
-  /** Gives the wait for a WaitQueue, which is until the answer admits its calls. */
+  /** Schedules a request. Gives `Infinity` as the `WaitQueue`'s wait, since the answer will admit its calls. */
   private ask(): number {
-    if (this.question === 'none') {
-      this.question = 'due';
-      // Not at once, so that the calls of one burst share the question.
+    if (this.request === 'none') {
+      this.request = 'due';
+      // Not at once, so that the calls of one burst share the request.
       detached(() => void Promise.resolve().then(() => this.send()));
     }
     return Infinity;
@@ -129,46 +129,46 @@ export class Admission<Weight = number> {
 
   private async send(): Promise<void> {
     const weights = this.nextWeights();
-    if (this.queue.waiting === 0) this.emptyHandedSince = Infinity;
-    const overdue = now() - this.emptyHandedSince >= PATIENCE;
+    if (this.queue.waiting === 0) this.noRoomSince = Infinity;
+    const joinsLine = now() - this.noRoomSince >= JOIN_LINE_AFTER;
 
-    this.question = 'sent';
+    this.request = 'sent';
     let answer: number[];
     try {
-      answer = await this.asker.ask([this.id, Number(overdue)], weights);
+      answer = await this.asker.ask([this.id, Number(joinsLine)], weights);
     } catch (error) {
-      this.closeQuestion();
+      this.endRequest();
       return this.fallBack(error);
     }
-    this.closeQuestion();
-    this.handOut(weights, answer);
+    this.endRequest();
+    this.admitGranted(weights, answer);
   }
 
   private nextWeights(): Weight[] {
-    const { queue, arrivals, overtaker } = this;
-    this.overtaker = undefined;
-    if (queue.waiting === 0) return arrivals.weights(LARGEST_QUESTION);
-    const weights = queue.weights(LARGEST_QUESTION);
-    if (overtaker === undefined) return weights;
-    // The queue's forecast of its order can be wrong, and the same question would then be asked for ever.
-    weights.splice(weights.indexOf(overtaker), 1);
-    return [overtaker, ...weights];
+    const { queue, arrivals, unexpectedFirst } = this;
+    this.unexpectedFirst = undefined;
+    if (queue.waiting === 0) return arrivals.weights(MOST_CALLS_PER_REQUEST);
+    const weights = queue.weights(MOST_CALLS_PER_REQUEST);
+    if (unexpectedFirst === undefined) return weights;
+    // The queue's forecast of its order can be wrong, and the same request would then be asked for ever.
+    weights.splice(weights.indexOf(unexpectedFirst), 1);
+    return [unexpectedFirst, ...weights];
   }
 
-  private closeQuestion(): void {
-    const outdated = this.question === 'outdated';
-    this.question = 'none';
+  private endRequest(): void {
+    const outdated = this.request === 'outdated';
+    this.request = 'none';
     if (outdated) this.ask();
   }
 
-  private handOut(weights: Weight[], [granted = 0, wait = 0]: number[]): void {
+  private admitGranted(weights: Weight[], [granted = 0, wait = 0]: number[]): void {
     const time = now();
     const asked = weights.slice(0, granted + 1).map((weight) => this.amountsOf(weight));
     this.denied = asked[granted];
     this.roomAt = time + wait;
     // Another process can make room early, with `reset()`, a refund, or by leaving the line.
     this.askAt = time + Math.min(wait, LONGEST_SILENCE);
-    this.emptyHandedSince = granted > 0 ? time : Math.min(this.emptyHandedSince, time);
+    this.noRoomSince = granted > 0 ? time : Math.min(this.noRoomSince, time);
 
     const credit = (this.credit = new Credit(asked.slice(0, granted)));
     this.queue.admit();

@@ -5,8 +5,22 @@ type Command = (...args: never[]) => unknown;
 
 /** A client or a cluster of ioredis or node-redis. */
 export type RedisClient =
-  | { readonly status: string; evalsha: Command; eval: Command }
-  | { readonly isOpen: boolean; evalSha: Command; eval: Command };
+  | {
+      /** The state of an ioredis connection, such as `'ready'`. */
+      readonly status: string;
+      /** Runs a script that Redis has loaded. */
+      evalsha: Command;
+      /** Loads a script and runs it. */
+      eval: Command;
+    }
+  | {
+      /** Whether a node-redis client is connected, or trying to be. */
+      readonly isOpen: boolean;
+      /** Runs a script that Redis has loaded. */
+      evalSha: Command;
+      /** Loads a script and runs it. */
+      eval: Command;
+    };
 
 /** What the store needs of a client, in one form for both libraries. */
 export interface Driver {

@@ -3,16 +3,23 @@ import { detached, Timer, type StateId, type Scope } from '../internal.js';
 import type { Argument, Exchange } from './exchange.js';
 import { PROBE, type Script } from './scripts/script.js';
 
-/** How often Redis is tried while it is down, and how often local state looks whether it is back. */
+/** How often Redis is tried while it is down, and how often a waiting call checks whether it is back. */
 export const RECHECK = 250;
 
 /** One of the errors with which a policy turns a call away. */
 export type Refusal = new (message: string, options: { cause: unknown }) => ResilienceError;
 
+/** The failure that began an outage, and what to probe with. */
+interface Outage {
+  readonly error: unknown;
+  /** In a cluster, the failed script's keys lead to the node that failed, and are refused while their slot moves. */
+  readonly stem: string;
+  readonly keys: readonly string[];
+}
+
 /** Knows whether Redis is up. While it is down no call waits for it, and a probe in the background finds its return. */
 export class Connection {
-  /** The failure that began the outage, and the stem of its keys, which in a cluster lead to the node that failed. */
-  private outage: { error: unknown; stem: string } | undefined = undefined;
+  private outage: Outage | undefined = undefined;
   private probing = false;
   /** Each scope that has used the store, with the store that it had then. */
   private readonly scopes = new Map<Scope, Store | undefined>();
@@ -39,13 +46,17 @@ export class Connection {
     return this.isDown() && this.whenDown === 'local';
   }
 
-  /** Rejects at once while Redis is down. */
-  async run(script: Script, stem: string, args: readonly Argument[]): Promise<number[]> {
+  /**
+   * Rejects at once while Redis is down. A script that `mayBeLost` starts no outage if it fails while the client
+   * reconnects: Redis may be back before any call needs it.
+   */
+  async run(script: Script, stem: string, args: readonly Argument[], mayBeLost = false): Promise<number[]> {
     if (this.isDown()) throw this.outage!.error;
     try {
       return await this.exchange.run(script, stem, args);
     } catch (error) {
-      if (!this.outage) detached(() => this.wentDown(error, stem));
+      const isHarmless = mayBeLost && this.exchange.driver.status() === 'connecting';
+      if (!this.outage && !isHarmless) detached(() => this.wentDown({ error, stem, keys: script.keys }));
       throw error;
     }
   }
@@ -64,19 +75,19 @@ export class Connection {
   }
 
   /** A scope that has been given another store since has no more interest in this one. */
-  private audience(): Scope[] {
+  private listeningScopes(): Scope[] {
     for (const [scope, store] of this.scopes) {
       if (scope.configuration.settings.store !== store) this.scopes.delete(scope);
     }
     return [...this.scopes.keys()];
   }
 
-  private wentDown(error: unknown, stem: string): void {
-    this.outage = { error, stem };
+  private wentDown(outage: Outage): void {
+    const { error } = (this.outage = outage);
     if (!this.probing) this.probeLater();
     const effect =
       this.whenDown === 'local' ? 'each process keeps its own limits' : 'shared calls are refused';
-    for (const scope of this.audience()) {
+    for (const scope of this.listeningScopes()) {
       if (!scope.events.hearsByName('store.down')) scope.log(`Redis is down, so ${effect}`, error);
       scope.emit('store.down', this.name, { error });
     }
@@ -93,8 +104,9 @@ export class Connection {
       this.probing = false;
       return;
     }
+    const { stem, keys } = this.outage!;
     try {
-      await this.exchange.run(PROBE, this.outage!.stem, [], false);
+      await this.exchange.run(PROBE.withKeys(keys), stem, [], false);
     } catch {
       return this.probeLater();
     }
@@ -103,6 +115,6 @@ export class Connection {
     const postponed = [...this.postponed];
     this.postponed.clear();
     for (const send of postponed) send();
-    for (const scope of this.audience()) scope.emit('store.up', this.name, {});
+    for (const scope of this.listeningScopes()) scope.emit('store.up', this.name, {});
   }
 }

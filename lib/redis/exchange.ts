@@ -2,7 +2,7 @@ import { detached, nextTurn, redactLogin, Timer } from '../internal.js';
 import type { Driver } from './client.js';
 import type { Script } from './scripts/script.js';
 
-/** How often a client that is connecting is looked at. The libraries and their clusters share no event for it. */
+/** How often a client that is connecting is polled. The libraries and their clusters share no event for it. */
 const CONNECTING_POLL = 10;
 
 export type Argument = string | number;
@@ -42,7 +42,7 @@ export class Exchange {
   private flush(): void {
     if (this.unsent.size === 0) return;
     if (this.driver.status() === 'connecting') {
-      this.poll ??= detached(() => new Timer(CONNECTING_POLL, () => this.lookAgain(), false));
+      this.poll ??= detached(() => new Timer(CONNECTING_POLL, () => this.onPoll(), false));
       return;
     }
     for (const send of this.unsent) {
@@ -51,7 +51,7 @@ export class Exchange {
     }
   }
 
-  private lookAgain(): void {
+  private onPoll(): void {
     this.poll = undefined;
     this.flush();
   }
@@ -67,7 +67,7 @@ export class Exchange {
     const keys = script.keys.map((ending) => `${stem}:${ending}`);
     const texts = args.map(String);
     const answer = await driver.evalSha(script.sha, keys, texts).catch((error: Error) => {
-      // Redis forgets its scripts when it restarts, and EVAL teaches it this one again.
+      // Redis forgets its scripts when it restarts, and EVAL loads this one again.
       if (isExpired() || !error.message.startsWith('NOSCRIPT')) throw error;
       return driver.eval(script.source, keys, texts);
     });

@@ -25,9 +25,9 @@ export interface HoldsListener {
  * shared bulkhead. So Redis is told only of those that outlast a short grace, and the others cost it nothing.
  */
 export class Holds {
-  private readonly fresh = new Set<HeldCall>();
-  private readonly statedWeights = new Map<string, number>();
-  private statedCalls = 0;
+  private readonly unreported = new Set<HeldCall>();
+  private readonly reportedWeights = new Map<string, number>();
+  private reportedCalls = 0;
   private graceTimer: Timer | undefined = undefined;
   private renewal: Timer | undefined = undefined;
 
@@ -37,36 +37,36 @@ export class Holds {
   ) {}
 
   add(call: HeldCall, grace: number): void {
-    this.fresh.add(call);
-    this.graceTimer ??= detached(() => new Timer(grace, () => this.stateFresh(), false));
+    this.unreported.add(call);
+    this.graceTimer ??= detached(() => new Timer(grace, () => this.reportNewHolds(), false));
   }
 
   /** Gives whether Redis has been told of the hold. One that is past its grace counts as told. */
   remove(call: HeldCall, grace: number): boolean {
-    if (this.fresh.has(call) && now() - call.since > grace) this.stateFresh();
-    if (this.fresh.delete(call)) return false;
+    if (this.unreported.has(call) && now() - call.since > grace) this.reportNewHolds();
+    if (this.unreported.delete(call)) return false;
     this.count(call, -1);
-    if (this.statedCalls > 0) return true;
-    this.statedWeights.clear();
+    if (this.reportedCalls > 0) return true;
+    this.reportedWeights.clear();
     this.renewal?.cancel();
     this.renewal = undefined;
     return true;
   }
 
   stated(limits: readonly LimitRules[]): ThrottleRequest['held'] {
-    const weights = limits.map(({ name }) => Math.max(0, this.statedWeights.get(name) ?? 0));
-    return { calls: this.statedCalls, weights, lease: this.lease };
+    const weights = limits.map(({ name }) => Math.max(0, this.reportedWeights.get(name) ?? 0));
+    return { calls: this.reportedCalls, weights, lease: this.lease };
   }
 
-  private stateFresh(): void {
+  private reportNewHolds(): void {
     this.graceTimer?.cancel();
     this.graceTimer = undefined;
-    if (this.fresh.size === 0) return;
-    for (const call of this.fresh) {
+    if (this.unreported.size === 0) return;
+    for (const call of this.unreported) {
       this.count(call, 1);
       this.listener.onStated(call);
     }
-    this.fresh.clear();
+    this.unreported.clear();
     this.renew();
   }
 
@@ -77,11 +77,11 @@ export class Holds {
   }
 
   private count({ charge: { names, weights } }: HeldCall, sign: 1 | -1): void {
-    this.statedCalls += sign;
+    this.reportedCalls += sign;
     names.forEach((name, index) => {
-      this.statedWeights.set(
+      this.reportedWeights.set(
         name,
-        (this.statedWeights.get(name) ?? 0) + sign * Math.min(weights[index]!, Number.MAX_SAFE_INTEGER),
+        (this.reportedWeights.get(name) ?? 0) + sign * Math.min(weights[index]!, Number.MAX_SAFE_INTEGER),
       );
     });
   }

@@ -1,7 +1,7 @@
 import { weightIn, type Charge, type LimitRules, type Observation } from '../internal.js';
 import type { ScriptReport } from './scripts/throttle.js';
 
-/** The most reports in one question, which bounds how long the script keeps Redis busy. */
+/** The most reports in one request, which bounds how long the script keeps Redis busy. */
 const LARGEST_BATCH = 1000;
 
 /** When a call's start was counted, on Redis's clock. It is unknown until Redis has heard of the start. */
@@ -18,7 +18,7 @@ export interface Report {
   readonly observation?: Observation;
 }
 
-/** The reports that go with a process's next questions, in the order that they were made. */
+/** The reports that go with a process's next requests, in the order that they were made. */
 export class RateReports {
   private readonly waiting: Report[] = [];
 

@@ -22,11 +22,11 @@ import { CIRCUIT, circuitArguments, NONE, STATES, type Step } from './scripts/ci
 export class SharedCircuit implements Breaker {
   private readonly local: Circuit;
   /** A `forceOpen()` or `reset()` that Redis has not confirmed. Until it has, its answers are out of date. */
-  private order: { step: Step } | undefined = undefined;
+  private pendingControl: { step: Step } | undefined = undefined;
   private askedAt = -Infinity;
-  private nextLook: Timer | undefined = undefined;
+  private pollTimer: Timer | undefined = undefined;
 
-  private readonly fleet: Tally = {
+  private readonly tallyInRedis: Tally = {
     // A verdict that Redis misses is lost, as if the call had not been made.
     settle: (ticket: number, verdict: Verdict) => void this.step(verdict, ticket).catch(ignore),
     makeRoomAfter: (error) => this.local.makeRoomAfter(error),
@@ -39,7 +39,7 @@ export class SharedCircuit implements Breaker {
     private readonly stem: string,
   ) {
     this.local = new Circuit(rules, id);
-    this.local.onQueued = () => this.lookLater();
+    this.local.onQueued = () => this.pollLater();
   }
 
   async admit(call: Call): Promise<Pass> {
@@ -51,7 +51,7 @@ export class SharedCircuit implements Breaker {
       if (connection.whenDown === 'local') return this.pass(call, local, local.acquire());
       throw connection.refuse(local.id, call.name, CircuitOpenError, error);
     }
-    return this.pass(call, this.fleet, ticket);
+    return this.pass(call, this.tallyInRedis, ticket);
   }
 
   update(rules: CircuitRules): void {
@@ -61,14 +61,14 @@ export class SharedCircuit implements Breaker {
   }
 
   forceOpen(): void {
-    this.order = { step: 'open' };
-    this.sendOrder();
+    this.pendingControl = { step: 'open' };
+    this.sendControl();
     this.local.forceOpen();
   }
 
   reset(): void {
-    this.order = { step: 'reset' };
-    this.sendOrder();
+    this.pendingControl = { step: 'reset' };
+    this.sendControl();
     this.local.reset();
   }
 
@@ -91,24 +91,24 @@ export class SharedCircuit implements Breaker {
   }
 
   /** While calls queue below the circuit, this process must hear when another one opens it. */
-  private lookLater(): void {
-    const look = (): void => {
-      this.nextLook = undefined;
+  private pollLater(): void {
+    const poll = (): void => {
+      this.pollTimer = undefined;
       if (this.local.queued === 0) return;
       if (now() - this.askedAt >= RECHECK / 2) this.step('look').catch(ignore);
-      this.lookLater();
+      this.pollLater();
     };
-    this.nextLook ??= detached(() => new Timer(RECHECK, look, false));
+    this.pollTimer ??= detached(() => new Timer(RECHECK, poll, false));
   }
 
-  private readonly sendOrder = (): void => {
-    const { order } = this;
-    if (!order) return;
-    this.step(order.step).then(
+  private readonly sendControl = (): void => {
+    const { pendingControl } = this;
+    if (!pendingControl) return;
+    this.step(pendingControl.step).then(
       () => {
-        if (this.order === order) this.order = undefined;
+        if (this.pendingControl === pendingControl) this.pendingControl = undefined;
       },
-      () => this.connection.afterRecovery(this.sendOrder),
+      () => this.connection.afterRecovery(this.sendControl),
     );
   };
 
@@ -118,8 +118,9 @@ export class SharedCircuit implements Breaker {
     const probes = rules.probes + (step === 'acquire' ? extraProbes : 0);
     const args = circuitArguments(step, ticket, { ...rules, probes });
     this.askedAt = now();
-    const [state, remaining, granted] = await this.connection.run(CIRCUIT, this.stem, args);
-    if (!this.order) this.follow(STATES[state!]!, remaining === NONE ? Infinity : remaining!);
+    const isVerdict = ticket !== NONE;
+    const [state, remaining, granted] = await this.connection.run(CIRCUIT, this.stem, args, isVerdict);
+    if (!this.pendingControl) this.follow(STATES[state!]!, remaining === NONE ? Infinity : remaining!);
     return granted === NONE ? undefined : granted;
   }
 

@@ -1,12 +1,14 @@
 import { readFile } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeEach, describe, expect, it } from '@jest/globals';
 import { Cluster, type Redis } from 'ioredis';
 import { createCluster } from 'redis';
 import { Bulkhead, CircuitBreaker, configure, controls, Throttle } from 'resistor-kit';
 import { redisStore } from 'resistor-kit/redis';
-import { byKey, byWeight, guarded, httpError, times } from '../policies/limits.js';
+import { byKey, byWeight, guarded, heard, httpError, times } from '../policies/limits.js';
+import { startCluster } from '../support/redis-faults.js';
 import { describeWithRedis, freePort, startRedis } from '../support/redis.js';
-import { clientOf, eventually, held, join, outcome, useRedis } from './clients.js';
+import { clientOf, eventually, held, join, LIBRARIES, outcome, useRedis } from './clients.js';
 
 describeWithRedis('keys', () => {
   const redis = useRedis();
@@ -66,16 +68,16 @@ describeWithRedis('keys', () => {
     expect(await redis.admin.get('resistor-kit:v1:throttle:{a}:used')).toBe('50');
   });
 
+  async function load(fixture: string) {
+    const { commands } = JSON.parse(await readFile(new URL(`fixtures/${fixture}`, import.meta.url), 'utf8'));
+    const now = Number((await redis.admin.time())[0]) * 1000;
+    const timed = (text) => text.replaceAll('$LATER', now + 3_600_000).replaceAll('$EARLIER', now - 1000);
+    for (const [name, ...args] of commands) await redis.admin.call(name, args.map(timed));
+    join('node-redis', redis.server.url);
+  }
+
   describe('of format 1', () => {
-    beforeEach(async () => {
-      const { commands } = JSON.parse(
-        await readFile(new URL('fixtures/format-1.json', import.meta.url), 'utf8'),
-      );
-      const now = Number((await redis.admin.time())[0]) * 1000;
-      const timed = (text) => text.replace('$LATER', now + 3_600_000).replace('$EARLIER', now - 1000);
-      for (const [name, ...args] of commands) await redis.admin.call(name, args.map(timed));
-      join('node-redis', redis.server.url);
-    });
+    beforeEach(() => load('format-1.json'));
 
     it('are read by a throttle: its window, its pause and its line', async () => {
       const { call } = guarded(
@@ -109,9 +111,85 @@ describeWithRedis('keys', () => {
       expect(keys.map((key) => controls(call, key).state)).toEqual(['open', 'half-open', 'open']);
     });
   });
+
+  describe('that were added to format 1', () => {
+    beforeEach(() => load('format-1-additions.json'));
+
+    it.each<[string, string, object, number]>([
+      ['a bucket', 'bucket', { limit: 1, interval: '1h', burst: 5 }, 2],
+      ['a named limit', 'named', { limits: { tokens: { limit: 5, interval: '1h' } } }, 1],
+      ['the recent starts of a shortened interval', 'shortened', { limit: 5, interval: '30m' }, 3],
+      ['room that is held, and a hold that has run out', 'held', { limit: 5, interval: '1h' }, 2],
+      ["a server's quota that is used up", 'adaptive', { limit: 99, adapt: true }, 0],
+    ])('are read by a throttle: %s', async (_what, shared, options, room) => {
+      const { call } = guarded(Throttle({ ...options, mode: 'reject', shared }));
+      const errors = await Promise.all(
+        times(6, () =>
+          call().then(
+            () => undefined,
+            (error) => error,
+          ),
+        ),
+      );
+      // A refusal with a cause would be a failure of the script.
+      expect(errors.map((error) => error && [error.code, error.cause])).toEqual(
+        times(6, (index) => (index < room ? undefined : ['THROTTLED', undefined])),
+      );
+    });
+
+    it('are read by a bulkhead: the limit that another process steers', async () => {
+      const { call, ran } = guarded(Bulkhead({ concurrency: 50, adapt: true, maxQueue: 0, shared: 'db' }));
+      await Promise.all(times(4, () => outcome(call({ takes: 1 }))));
+      expect(ran).toHaveLength(2);
+    });
+
+    it('are read by a circuit: a time window, and how often it has reopened', async () => {
+      const options = { window: '1h', minimumCalls: 10, openFor: '1h', maxOpenFor: '99h' } as const;
+      const { call } = guarded(CircuitBreaker({ ...options, key: byKey, shared: 'bank' }));
+      const hoursOpenAfterFailure = async (key) => {
+        await outcome(call({ key, fails: httpError(503) }));
+        return Math.round((await call({ key }).catch((error) => error)).retryAfterMs / 3_600_000);
+      };
+      expect([await hoursOpenAfterFailure('failing'), await hoursOpenAfterFailure('reopened')]).toEqual([
+        1, 8,
+      ]);
+    });
+  });
 });
 
 describeWithRedis('keys in a Redis Cluster', () => {
+  it.each(LIBRARIES)('keep their usage through a slot move, which is one outage, on %s', async (library) => {
+    const [from, to] = await startCluster();
+    const client =
+      library === 'ioredis'
+        ? new Cluster([{ host: from.host, port: from.port }], { retryDelayOnTryAgain: 1 })
+        : await createCluster({ rootNodes: [{ url: from.url }] }).connect();
+    try {
+      configure({ store: redisStore(client, { whenDown: 'reject', timeout: '10s' }), logger: false });
+      const seen = heard('store.down', 'store.up');
+      const { call, ran } = guarded(Throttle({ limit: 2, interval: '1h', mode: 'reject', shared: 'api' }));
+      await call();
+
+      const slot = await from.admin.cluster('KEYSLOT', 'api');
+      await to.admin.cluster('SETSLOT', slot, 'IMPORTING', from.id);
+      await from.admin.cluster('SETSLOT', slot, 'MIGRATING', to.id);
+      for (const key of await from.admin.cluster('GETKEYSINSLOT', slot, 100)) {
+        await outcome(call());
+        // Long enough for a probe.
+        await sleep(400);
+        await from.admin.call('MIGRATE', to.host, to.port, key, 0, 5000);
+      }
+      expect([ran.length, seen.length]).toEqual([1, 1]);
+      for (const node of [to, from]) await node.admin.cluster('SETSLOT', slot, 'NODE', to.id);
+
+      await eventually(() => seen.length === 2);
+      expect([await outcome(call()), await outcome(call())]).toEqual(['ran', 'THROTTLED']);
+    } finally {
+      if (client instanceof Cluster) client.disconnect();
+      else client.destroy();
+    }
+  });
+
   it('stay in one slot for each script, on both clients', async () => {
     const cluster = [
       '--cluster-enabled',

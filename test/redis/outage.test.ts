@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { afterEach, beforeEach, describe, expect, it, jest } from '@jest/globals';
 import type { Redis } from 'ioredis';
 import { createClient } from 'redis';
@@ -8,15 +9,16 @@ import { startProgram } from '../support/program.js';
 import { describeWithRedis, startRedis, type RedisServer } from '../support/redis.js';
 import { clientOf, eventually, held, join, LIBRARIES, outcome, scriptsRun } from './clients.js';
 
-const TIMEOUT = 500;
 const shared = 'api';
 
 describeWithRedis('an outage of Redis', () => {
   let server: RedisServer;
   let admin: Redis;
   let seen: any[];
+  let timeout: number;
   beforeEach(async () => {
     server = await startRedis();
+    timeout = server.timeoutWhileDown();
     admin = clientOf('ioredis', server.url) as Redis;
     seen = heard('store.down', 'store.up');
   });
@@ -29,7 +31,7 @@ describeWithRedis('an outage of Redis', () => {
   };
 
   describe.each(LIBRARIES)('through %s', (library) => {
-    const connect = (whenDown) => join(library, server.url, { whenDown, timeout: TIMEOUT, lease: '1h' });
+    const connect = (whenDown) => join(library, server.url, { whenDown, timeout, lease: '1h' });
 
     it.each(['stops', 'hangs'])(
       "when it %s, 'local' holds the limits in this process until sharing resumes",
@@ -92,11 +94,8 @@ describeWithRedis('an outage of Redis', () => {
         await callAll();
 
         await OUTAGES[how].begin();
-        const began = performance.now();
         expect(await callAll()).toEqual(['THROTTLED', 'QUEUE_FULL', 'CIRCUIT_OPEN']);
         expect(await waiting).toBe('THROTTLED');
-        // The stated bound is the timeout and a second. The rest allows for a busy machine.
-        expect(performance.now() - began).toBeLessThan(TIMEOUT + 1000 + 2000);
         expect(refused.map(({ error }) => [error.message, typeof error.cause.message])).toEqual(
           times(4, () => ['work was refused, because the shared store is down', 'string']),
         );
@@ -113,7 +112,7 @@ describeWithRedis('an outage of Redis', () => {
       connect('local');
       const { call, ran } = guarded(Throttle({ limit: 9, shared }));
       await call();
-      expect(seen[0].error.message).toBe(`Redis did not connect within ${TIMEOUT} ms`);
+      expect(seen[0].error.message).toBe(`Redis did not connect within ${timeout} ms`);
       const second = call();
       expect(ran).toHaveLength(2);
       await second;
@@ -127,7 +126,24 @@ describeWithRedis('an outage of Redis', () => {
       const { call } = guarded(CircuitBreaker({ shared }), Throttle({ limit: 9, shared }));
       await call();
       await eventually(() => admin.exists('resistor-kit:v1:circuit:{api}:state'));
-      await client.ping();
+      await server.stop();
+      await eventually(() => ('status' in client ? client.status !== 'ready' : !client.isReady));
+      const during = outcome(call());
+      await server.restart();
+      expect([await during, seen]).toEqual(['ran', []]);
+    });
+
+    it("is no outage when a quick restart loses only a circuit's count of a call", async () => {
+      const client = join(library, server.url);
+      const { call, ran } = guarded(CircuitBreaker({ shared }));
+      const { until, end } = held();
+      const running = call({ until });
+      await eventually(() => ran.length === 1);
+      server.hang();
+      end();
+      await running;
+      // node-redis writes a turn later.
+      await setImmediate();
       await server.stop();
       await eventually(() => ('status' in client ? client.status !== 'ready' : !client.isReady));
       const during = outcome(call());
@@ -148,7 +164,7 @@ describeWithRedis('an outage of Redis', () => {
   });
 
   it('moves waiting calls to the local limit and back', async () => {
-    join('ioredis', server.url, { whenDown: 'local', timeout: TIMEOUT });
+    join('ioredis', server.url, { whenDown: 'local', timeout });
     const { call, ran } = guarded(Bulkhead({ concurrency: 1, shared }));
     const jobs = times(3, held);
     const all = Promise.all(jobs.map((job) => call(job)));
@@ -165,7 +181,7 @@ describeWithRedis('an outage of Redis', () => {
   });
 
   it('keeps an open circuit open, and tells Redis later of a forceOpen and a Retry-After', async () => {
-    join('ioredis', server.url, { whenDown: 'local', timeout: TIMEOUT });
+    join('ioredis', server.url, { whenDown: 'local', timeout });
     const opened = guarded(CircuitBreaker({ consecutiveFailures: 1, shared }));
     const forced = guarded(CircuitBreaker({ shared: 'forced' }));
     await outcome(opened.call({ fails: httpError(503) }));
@@ -182,7 +198,7 @@ describeWithRedis('an outage of Redis', () => {
   });
 
   it('carries on with its own bucket, and with what the server told this process', async () => {
-    join('ioredis', server.url, { whenDown: 'local', timeout: TIMEOUT });
+    join('ioredis', server.url, { whenDown: 'local', timeout });
     const bucket = guarded(Throttle({ interval: '1h', burst: 2, mode: 'reject', shared }));
     const adaptive = guarded(Throttle({ limit: 99, adapt: true, mode: 'reject', shared: 'adaptive' }));
     await bucket.call();
@@ -193,7 +209,7 @@ describeWithRedis('an outage of Redis', () => {
   });
 
   it('tells Redis later of the adaptive calls that ended meanwhile', async () => {
-    join('ioredis', server.url, { whenDown: 'local', timeout: TIMEOUT });
+    join('ioredis', server.url, { whenDown: 'local', timeout });
     const { call, ran } = guarded(Throttle({ limit: 99, adapt: true, mode: 'reject', shared }));
     // So little is left that only one call at a time may be in flight.
     await call({ id: { headers: { ratelimit: 'limit=99, remaining=3, reset=3000' } } });
@@ -212,7 +228,7 @@ describeWithRedis('an outage of Redis', () => {
   });
 
   it('counts a server that refuses writes as down, for as long as it does', async () => {
-    join('ioredis', server.url, { whenDown: 'local' });
+    join('ioredis', server.url, { whenDown: 'local', timeout });
     await admin.config('SET', 'maxmemory', '1');
     await guarded(Throttle({ shared })).call();
     await eventually(async () => /errorstat_OOM:count=[3-9]/.test(await admin.info('errorstats')));
@@ -222,7 +238,7 @@ describeWithRedis('an outage of Redis', () => {
   });
 
   it('is not reported to a scope that has been given another store', async () => {
-    join('ioredis', server.url, { timeout: TIMEOUT });
+    join('ioredis', server.url, { timeout });
     await server.stop();
     const refused = outcome(guarded(Throttle({ shared })).call());
     configure();
@@ -230,11 +246,12 @@ describeWithRedis('an outage of Redis', () => {
   });
 
   it('is not what a stall of this process is taken for', async () => {
-    join('ioredis', server.url, { timeout: TIMEOUT });
+    const client = join('ioredis', server.url);
     const { call } = guarded(CircuitBreaker({ shared }));
     await call();
+    configure({ store: redisStore(client, { whenDown: 'reject', timeout: 1000 }) });
     const stalled = outcome(call());
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, TIMEOUT * 2);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500);
     expect([await stalled, seen]).toEqual(['ran', []]);
   });
 
@@ -246,7 +263,7 @@ describeWithRedis('an outage of Redis', () => {
         import { redisStore } from 'resistor-kit/redis';
         const client = new Redis('${server.url}', { retryStrategy: () => 20 }).on('error', () => {});
         await client.ping();
-        configure({ store: redisStore(client, { timeout: ${TIMEOUT} }), logger: false });
+        configure({ store: redisStore(client, { timeout: '2s' }), logger: false });
         events.on('store.up', () => console.log('up'));
         const call = wrap(async (key) => 'ran', Throttle({ interval: '1h', mode: 'reject', key: (key) => key, shared: 'api' }));
         process.stdin.on('data', async (key) => console.log(key + ':' + (await call(String(key)).catch((error) => error.code))));

@@ -4,10 +4,13 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { describe, it } from '@jest/globals';
+import { describe, it, jest } from '@jest/globals';
 
 const HOST = '127.0.0.1';
 const HOW_TO_GET_IT = 'Install it with `apt-get install redis-server` or `brew install redis`.';
+
+/** An odd length, which no other timer has. */
+const TIMEOUT_WHILE_DOWN = 137;
 
 const installed = spawnSync('redis-server', ['--version']).status === 0;
 
@@ -53,7 +56,10 @@ export async function startRedis({ appendOnly = false, args = [], sentinel }: Re
     return launch(port, settings);
   });
 
+  let isAnswering = true;
+
   const stop = async () => {
+    isAnswering = false;
     if (server.exitCode !== null || server.signalCode !== null) return;
     server.kill('SIGKILL');
     await once(server, 'exit');
@@ -69,10 +75,31 @@ export async function startRedis({ appendOnly = false, args = [], sentinel }: Re
     async restart() {
       await stop();
       server = await launch(port, settings);
+      isAnswering = true;
     },
     /** Freezes the server: connections stay open, and nothing is answered until `resume`. */
-    hang: () => void server.kill('SIGSTOP'),
-    resume: () => void server.kill('SIGCONT'),
+    hang() {
+      server.kill('SIGSTOP');
+      isAnswering = false;
+    },
+    resume() {
+      server.kill('SIGCONT');
+      isAnswering = true;
+    },
+    /**
+     * Gives a timeout that is short, and that a busy machine cannot reach: for the rest of the test, a timer of this
+     * length fires only while the server is stopped or hangs.
+     */
+    timeoutWhileDown() {
+      const start = globalThis.setTimeout;
+      if (jest.isMockFunction(start)) return TIMEOUT_WHILE_DOWN;
+      jest.spyOn(globalThis, 'setTimeout').mockImplementation((callback, delay, ...args) => {
+        if (delay !== TIMEOUT_WHILE_DOWN) return start(callback, delay, ...args);
+        const timer = start(() => (isAnswering ? timer.refresh() : callback(...args)), delay);
+        return timer;
+      });
+      return TIMEOUT_WHILE_DOWN;
+    },
     /** Stops the server for good and removes its files. */
     async close() {
       await stop();
