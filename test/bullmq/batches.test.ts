@@ -235,9 +235,9 @@ describeWithRedis('DurableResistor', () => {
 
   it('keeps the lease of a worker that runs longer than it', async () => {
     let calls = 0;
-    const slow = () => (calls++, delay(2500));
-    const consumer = open(slow, { lease: '1s', buffer: { size: 1 } });
-    open(slow, { lease: '1s', buffer: { size: 1 } });
+    const slow = () => (calls++, delay(3000));
+    const consumer = open(slow, { lease: '2s', buffer: { size: 1 } });
+    open(slow, { lease: '2s', buffer: { size: 1 } });
     await consumer.push(1);
     await consumer.drain();
     expect(calls).toBe(1);

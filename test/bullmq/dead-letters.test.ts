@@ -72,11 +72,19 @@ describeWithRedis("DurableResistor's dead letters", () => {
     const producer = await deadLettersOf(['0']);
     const queue = raw('.dead');
     const { data } = (await queue.getPrioritized())[0]!;
-    for (const id of range(799, 1))
-      await queue.add('dead', { ...data, record: `${id}`.padEnd(100_000) }, { priority: 1 });
+    const jobs = await queue.addBulk(range(799).map(() => ({ name: 'dead', data, opts: { priority: 1 } })));
+    // Redis makes the records long, which saves sending it 80 MB.
+    const lengthen = `
+      local letter = cjson.decode(ARGV[1])
+      for index, key in ipairs(KEYS) do
+        letter.record = index .. string.rep(' ', 100000)
+        redis.call('HSET', key, 'data', cjson.encode(letter))
+      end`;
+    const keys = jobs.map(({ id }) => queue.toKey(id!));
+    await world.client().eval(lengthen, keys.length, ...keys, JSON.stringify(data));
     const program = `
       import { DurableResistor } from 'resistor-kit/bullmq';
-      const rows = new DurableResistor('${world.name}', undefined, { connection: '${world.redis.url}' });
+      const rows = new DurableResistor('${world.name}', undefined, { connection: '${world.redis.url}', redisTimeout: '1m' });
       console.log(await rows.deadLetters.replay(({ record }) => parseInt(record) % 100 !== 0));
       await rows.close();`;
     const { stdout } = await runProgram(program, { nodeArgs: ['--max-old-space-size=48'] });

@@ -8,19 +8,10 @@ import { gate, range, sorted, until, useRedis } from './set-up.js';
 describeWithRedis('DurableResistor, when Redis is down', () => {
   const world = useRedis({ appendOnly: true });
   const { open } = world;
-  const impatient = { redisTimeout: 500 };
+  const impatient = () => ({ redisTimeout: world.redis.timeoutWhileDown() });
   afterEach(() => world.redis.restart());
 
-  /** Waits until Redis answers, however short `redisTimeout` is for this machine. */
-  const connected = async (queue) => (
-    await until(() =>
-      queue.count().then(
-        () => true,
-        () => false,
-      ),
-    ),
-    queue
-  );
+  const connected = async (queue) => (await queue.count(), queue);
 
   function hear(type) {
     const heard: unknown[] = [];
@@ -30,13 +21,13 @@ describeWithRedis('DurableResistor, when Redis is down', () => {
   }
 
   it('rejects a push that it could not send, never sends it later, and keeps what it acknowledged', async () => {
-    const producer = await connected(open(undefined, impatient));
+    const producer = await connected(open(undefined, impatient()));
     await producer.push('before');
     const [downs, ups] = [hear('store.down'), hear('store.up')];
     await world.redis.stop();
     await until(() => downs.length > 0);
     await expect(producer.push('during')).rejects.toThrow(
-      'could not be reached within 500 ms, so nothing was sent',
+      /could not be reached within \d+ ms, so nothing was sent/,
     );
 
     await world.redis.restart();
@@ -62,7 +53,7 @@ describeWithRedis('DurableResistor, when Redis is down', () => {
   });
 
   it.each(['stop', 'hang'] as const)('ends every call after a %s', async (fault) => {
-    const consumer = await connected(open(spyWorker(), impatient));
+    const consumer = await connected(open(spyWorker(), impatient()));
     await world.redis[fault]();
     const { deadLetters } = consumer;
     const calls = [
@@ -81,13 +72,17 @@ describeWithRedis('DurableResistor, when Redis is down', () => {
   });
 
   it('says that a push to a hung Redis may yet arrive, and counts it against capacity until then', async () => {
-    const producer = await connected(open(undefined, { ...impatient, capacity: 1 }));
+    const producer = await connected(open(undefined, { ...impatient(), capacity: 1 }));
     world.redis.hang();
     await expect(producer.push(1)).rejects.toThrow('may yet do what was asked');
     await expect(producer.push(2)).rejects.toMatchObject({ code: 'QUEUE_FULL' });
     world.redis.resume();
-    await connected(producer);
-    await producer.push(3);
+    await until(() =>
+      producer.push(3).then(
+        () => true,
+        () => false,
+      ),
+    );
     expect(await producer.count()).toBe(2);
   });
 
@@ -142,7 +137,7 @@ describeWithRedis('DurableResistor, when Redis is down', () => {
     const worker = spyWorker(0, () => running.opened);
     const options = { lease: 500, buffer: { size: 1 } };
     await open().push('a');
-    const consumer = open(worker, { ...options, ...impatient });
+    const consumer = open(worker, { ...options, ...impatient() });
     await until(() => worker.calls.length > 0);
     await world.redis.stop();
     running.open();
@@ -175,7 +170,7 @@ describeWithRedis('DurableResistor, when Redis is down', () => {
       world.afterwards(() => store.close());
       configure({
         logger: world.logger,
-        store: redisStore(world.client(store), { whenDown: 'reject', timeout: 200 }),
+        store: redisStore(world.client(store), { whenDown: 'reject', timeout: store.timeoutWhileDown() }),
       });
       await store.stop();
       const worker = spyWorker();

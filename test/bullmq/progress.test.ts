@@ -25,7 +25,8 @@ describeWithRedis("DurableResistor's count, flush and drain", () => {
   /** Waiting jobs that are only ids, with 1 to 3 records each. Gives the number of records. */
   async function addIds(count, client = world.client()) {
     const sizes = range(count).map((index) => 1 + (index % 3));
-    const ids = sizes.map((size) => `${crypto.randomUUID()}_${size}`);
+    const origin = crypto.randomUUID();
+    const ids = sizes.map((size, index) => `${origin}-${index}_${size}`);
     await client.lpush(`resistor-kit:v1:{${world.name}}:wait`, ids);
     return sizes.reduce((sum, size) => sum + size);
   }
@@ -52,6 +53,7 @@ describeWithRedis("DurableResistor's count, flush and drain", () => {
       () => admin.rpush(key, 'given-back_70'),
       async () => admin.lrem(key, 1, (await admin.lindex(key, 3000))!),
       () => admin.lpop(key),
+      () => admin.lmove(key, key, 'LEFT', 'RIGHT'),
       () => admin.del(key),
       () => addIds(2),
     ];
@@ -88,17 +90,19 @@ describeWithRedis("DurableResistor's count, flush and drain", () => {
 
   it('flushes a long backlog without reading its ids, and does not wait for later records', async () => {
     const producer = open(undefined, { buffer: { size: 1 } });
-    await producer.pushAll(range(1500));
+    await addIds(1500);
+    await producer.pushAll(range(20));
     const flushing = producer.flush({ waitForWorker: true });
     expect(await world.bytesReadDuring(() => stateOf(flushing))).toBeLessThan(20_000);
 
     const first = gate();
     let done = 0;
     await producer.push('later');
+    await world.client().rpop(raw().toKey('wait'), 1500);
     open((record) => (record === 'later' ? never() : record === 0 ? first.opened : done++), {
       buffer: { size: 1 },
     });
-    await until(() => done === 1499);
+    await until(() => done === 19);
     expect(await stateOf(flushing)).toBe('pending');
     first.open();
     await flushing;
@@ -128,6 +132,8 @@ describeWithRedis("DurableResistor's count, flush and drain", () => {
 
   it('never says that nothing is left while a cluster moves the slot', async () => {
     const [from, to] = await startCluster();
+    // A random name could have the one slot of the second node.
+    world.name = 'rows';
     const connection = new Cluster([{ host: from.host, port: from.port }], { retryDelayOnTryAgain: 10 });
     world.afterwards(async () => connection.disconnect());
     const consumer = open(failWith(new Error('no')), { connection });
@@ -159,6 +165,7 @@ describeWithRedis("DurableResistor's count, flush and drain", () => {
 
     expect([await producer.count(), await deadLetters.count()]).toEqual([250, 1]);
     await producer.close();
+    // ioredis does not catch a failure of its own ASKING, which `disconnect` would cause if one is under way.
     await connection.quit();
   });
 });

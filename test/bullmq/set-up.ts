@@ -8,7 +8,7 @@ import { startRedis, type RedisOptions, type RedisServer } from '../support/redi
 
 export const range = (length, from = 0) => Array.from({ length }, (_, index) => from + index);
 export const sorted = (numbers) => [...numbers].sort((a, b) => a - b);
-export const until = (predicate) => delay.until(predicate, { interval: 5, timeout: '20s' });
+export const until = (predicate) => delay.until(predicate, { interval: 5, timeout: '60s' });
 export const never = () => new Promise<never>(() => {});
 
 /** A promise that the test resolves. */

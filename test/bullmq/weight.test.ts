@@ -19,7 +19,7 @@ describeWithRedis("DurableResistor's size options", () => {
   });
 
   it('bound by weight how far pushAll reads ahead of Redis', async () => {
-    const producer = open(undefined, { buffer, redisTimeout: 200 });
+    const producer = open(undefined, { buffer, redisTimeout: world.redis.timeoutWhileDown() });
     await producer.count();
     world.redis.hang();
     const error = await producer.pushAll(texts(500, 1000)).catch((error) => error);

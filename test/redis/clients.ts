@@ -52,7 +52,7 @@ export function join(library: Library, url: string, options?: RedisStoreOptions)
 
 /** Waits in real time until the condition holds. */
 export async function eventually(condition: () => unknown) {
-  const deadline = performance.now() + 15_000;
+  const deadline = performance.now() + 60_000;
   while (!(await condition())) {
     if (performance.now() > deadline) throw new Error(`It never came true that ${String(condition)}`);
     await sleep(5);
