@@ -65,7 +65,7 @@ export class Counts {
   retried = 0;
   dead = 0;
   cleared = 0;
-  /** Records whose batch has given up its thread in an outage. */
+  /** Records whose batch has given up its thread while it waits to be sent again. */
   parked = 0;
 
   /** Records that were accepted and have not ended. */

@@ -23,11 +23,14 @@ export interface DeadLetters<Item = unknown> {
   readonly size: number;
   /** Gives them all, and keeps them. */
   list(): DeadLetter<Item>[];
-  /** Pushes records again, all or those that `filter` picks, and gives their number. What finds no room stays. */
+  /** Pushes records again, all or those that `filter` picks, and gives their number. What finds no room or is too heavy stays. */
   replay(filter?: (letter: DeadLetter<Item>) => unknown): number;
   /** Forgets them all, and gives them. */
   clear(): DeadLetter<Item>[];
 }
+
+/** What became of a dead letter that was offered to its Resistor. `'unfit'` is one that no batch could hold. */
+export type ReplayResult = 'accepted' | 'full' | 'unfit';
 
 /** Holds the latest dead letters in memory. */
 export class DeadLetterBox<Item> implements DeadLetters<Item> {
@@ -35,10 +38,10 @@ export class DeadLetterBox<Item> implements DeadLetters<Item> {
   /** Kept between evictions, because a fresh iterator would step over every deleted slot again. */
   private oldest: Iterator<DeadLetter<Item>, undefined> | undefined = undefined;
 
-  /** `offer` gives false when the Resistor has no room. It calls `onAccept` before any listener or worker can run. */
+  /** `offer` calls `onAccept` before any listener or worker can run. */
   constructor(
     private readonly limit: number,
-    private readonly offer: (record: Item, onAccept: () => void) => boolean,
+    private readonly offer: (record: Item, onAccept: () => void) => ReplayResult,
   ) {}
 
   get size(): number {
@@ -63,8 +66,9 @@ export class DeadLetterBox<Item> implements DeadLetters<Item> {
     for (const letter of this.list().filter((letter) => filter(letter))) {
       // A listener or worker may have replayed it since.
       if (!this.letters.has(letter)) continue;
-      if (!this.offer(letter.record, () => this.letters.delete(letter))) break;
-      replayed++;
+      const result = this.offer(letter.record, () => this.letters.delete(letter));
+      if (result === 'full') break;
+      if (result === 'accepted') replayed++;
     }
     return replayed;
   }

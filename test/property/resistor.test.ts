@@ -75,6 +75,7 @@ const behaviours = fc.array(
       'fail',
       'fail for now',
       'ask to wait',
+      'limit',
       'throw at once',
       'fail some',
       'hang',
@@ -104,6 +105,8 @@ class Scenario {
   private next = 0;
   private isDown = false;
   private isProbing = false;
+  private isPaused = false;
+  private isClosing = false;
   readonly deaths: { error: any; reason?: string; attempts?: number }[] = [];
   outages = 0;
 
@@ -136,6 +139,8 @@ class Scenario {
     const { resistor, promises } = this;
     if (['push', 'tryPush', 'submit'].includes(act)) return this.offer(act);
     if (act === 'clear') return resistor.clear().forEach((record) => this.end(record, 'cleared'));
+    this.isClosing ||= act === 'close';
+    if (['pause', 'resume', 'close'].includes(act)) this.isPaused = act === 'pause' && !this.isClosing;
     if (act === 'close') return void promises.push(resistor.close({ timeout: time }));
     if (act === 'flush') return void promises.push(resistor.flush({ waitForWorker: true }));
     promises.push(resistor[act]());
@@ -179,6 +184,7 @@ class Scenario {
     const { does, time } = this.behaviourNow();
     const isProbe = this.isDown;
     if (isProbe && this.isProbing) this.faults.push('two probes at once');
+    if (this.isPaused) this.faults.push('a call started in a pause');
     this.calls.push({ batch: [...batch], at: performance.now(), threadId });
     if (this.running.has(threadId) || threadId >= this.setUp.threads) this.faults.push('too many threads');
     if (batch.some((record) => this.endings.has(record))) this.faults.push('worked a record that had ended');
@@ -193,6 +199,7 @@ class Scenario {
       this.running.delete(threadId);
       endProbe();
       if (does === 'ask to wait') throw Object.assign(new Error('busy'), { status: 429, retryAfterMs: 150 });
+      if (does === 'limit') throw Object.assign(new Error('slow down'), { status: 429 });
       if (does === 'fail') throw new Error('for good');
       if (does === 'fail for now') throw transient();
       const fails = (index) => does === 'fail some' && this.setUp.perRecord && index % 2 === 0;
@@ -213,7 +220,7 @@ async function play(setUp, steps, behaviours) {
     else scenario.act(act, time);
     if (scenario.resistor.size > (setUp.capacity ?? Infinity)) scenario.faults.push('over capacity');
   }
-  await settle(scenario.resistor.close());
+  scenario.act('close', Infinity);
   await settle(Promise.all(scenario.promises));
   await advance(HANG);
   return scenario;

@@ -68,6 +68,19 @@ describe('with whenDown unset', () => {
     expect(rows.analytics.record.dead).toBe(15_000);
   });
 
+  it.each([
+    ['gives up on a Retry-After beyond maxRetryAfter', '3600', 'gives up'],
+    ['still obeys a shorter Retry-After', '50', 'waits'],
+  ])('at a close with no timeout, %s', async (_what, seconds, outcome) => {
+    const db = database(4000, () => httpError(429, { 'retry-after': db.calls.length > 20 ? seconds : '0' }));
+    const rows = loaded(db, 13_000, { ...large, threads: 1, retry: { attempts: 2, delay: 1 } });
+    await advance(5000);
+    expect(rows.analytics.record.dead).toBe(10_000);
+    await settle(rows.close());
+    expect(performance.now() > 50_000 ? 'waits' : 'gives up').toBe(outcome);
+    expect(rows.analytics.record.dead).toBe(outcome === 'waits' ? 10_000 : 11_000);
+  });
+
   it('starts no waiting for callers who hear of the failure', async () => {
     const rows = loaded(database(Infinity), 0, large);
     const submitted = Promise.allSettled(range(15_000).map((record) => rows.submit(record)));

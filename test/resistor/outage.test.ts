@@ -250,6 +250,70 @@ describe('one destination that is down', () => {
   });
 });
 
+describe('one destination that is limited or refused', () => {
+  const hooks = { ...wait, threads: 4, buffer: { size: 1 } };
+
+  /** Pushes a record every 20 ms for 20 s, one in 50 for the host 'bad', and gives the delays of the others. */
+  async function delaysBeside(sendToBad: () => unknown, guard = (send) => send) {
+    const delays: number[] = [];
+    const send = guard(async ({ host, at }) => {
+      await sleep(10);
+      if (host === 'bad') await sendToBad();
+      else delays.push(performance.now() - at);
+    });
+    const resistor = loaded((record) => send(record), 0, hooks);
+    for (const index of range(1000)) {
+      resistor.tryPush({ host: index % 50 === 0 ? 'bad' : 'fine', at: performance.now() });
+      await advance(20);
+    }
+    await advance(1000);
+    expect(resistor.analytics.thread.maximum).toBeLessThanOrEqual(4);
+    await settle(resistor.close({ timeout: 0 }));
+    return delays;
+  }
+
+  it('does not hold up the others when it answers 429 to everything', async () => {
+    const delays = await delaysBeside(failWith(httpError(429)));
+    expect(delays).toHaveLength(980);
+    expect(Math.max(...delays)).toBeLessThan(1000);
+  });
+
+  it('does not hold up the others while its own circuit is open', async () => {
+    const circuit = CircuitBreaker({ consecutiveFailures: 2, openFor: '30s', key: ({ host }) => host });
+    const delays = await delaysBeside(failWith(refused()), (send) => wrap(send, circuit));
+    expect(delays).toHaveLength(980);
+    expect(Math.max(...delays)).toBeLessThan(1000);
+  });
+
+  it('gets its records once it takes them again', async () => {
+    const worker = spyWorker(10, (host) => {
+      if (host === 'bad' && performance.now() < 60_000) throw httpError(429);
+    });
+    const records = range(400).map((index) => (index % 10 === 0 ? 'bad' : 'fine'));
+    const resistor = loaded(worker, records, hooks);
+    await advance(30_000);
+    expect(resistor.analytics.record.succeeded).toBe(360);
+    await settle(resistor.close());
+    expect(resistor.analytics.record).toMatchObject({ succeeded: 400, buffered: 0, working: 0 });
+  });
+});
+
+it('slows all batches down under a limit that they share, and still uses all of it', async () => {
+  let lastAllowed = -Infinity;
+  const worker = spyWorker(0, async () => {
+    const isAllowed = performance.now() - lastAllowed >= 250;
+    if (isAllowed) lastAllowed = performance.now();
+    await sleep(10 + (worker.calls.length % 7) * 10);
+    if (!isAllowed) throw httpError(429);
+  });
+  const rows = loaded(worker, 150, { ...wait, batchSize: 1 });
+  await settle(rows.close());
+  expect(rows.analytics.record.succeeded).toBe(150);
+  // The limit alone takes 38 s. Each success lets the ten threads go on, so some ten calls are refused for each.
+  expect(performance.now()).toBeLessThan(100_000);
+  expect(worker.calls.length).toBeLessThan(150 * 20);
+});
+
 describe('bounds in an outage', () => {
   it('lets waiting pushes go, and accepts up to capacity however long it lasts', async () => {
     const rows = loaded(database(Infinity), 0, { ...wait, threads: 2, batchSize: 10, capacity: 100 });
@@ -332,4 +396,16 @@ it('tells of an outage once, in events and in the snapshot', async () => {
     { type: 'outage.ended', name: 'ledger', ...ended[0] },
   ]);
   expect(state()).not.toHaveProperty('downFor');
+});
+
+it('replays the dead letters behind one that is too heavy, which stays', async () => {
+  const db = database(100);
+  const rows = loaded(db, 0, { buffer: { maxWeight: 3, weigh: (word) => word.length } });
+  await expect(rows.pushAll(['heavy'])).rejects.toThrow('more than the buffer.maxWeight');
+  rows.tryPush('a');
+  await settle(rows.drain());
+  await advance(100);
+  expect(rows.deadLetters.replay()).toBe(1);
+  await settle(rows.close());
+  expect([db.state.stored, deadOf(rows)]).toEqual([['a'], ['heavy']]);
 });

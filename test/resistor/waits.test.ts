@@ -63,6 +63,15 @@ describe('a close with a timeout', () => {
     expect([worker.times(), rows.deadLetters.list()[0].reason]).toEqual([[0, 1000, 2000, 2500], 'failed']);
   });
 
+  it('uses no attempt for an early try that outlasts the wait that it cut short', async () => {
+    const rows = loaded(spyWorker(900, failWith(refused())), 1, {
+      retry: { ...steady, attempts: 2, delay: 1000 },
+    });
+    await settle(rows.close({ timeout: 2500 }));
+    expect(rows.deadLetters.list()).toMatchObject([{ reason: 'shutdown', attempts: 3 }]);
+    await advance(900);
+  });
+
   it('does not repeat an early try that failed for good', async () => {
     const worker = spyWorker(0, () => failWith(worker.calls.length === 1 ? refused() : httpError(400))());
     const rows = loaded(worker, 1, { retry: { delay: '30s' } });

@@ -24,10 +24,10 @@ export class Dispatcher<Item> {
   /** Not a Map, whose outgrown tables keep finished batches alive until a full garbage collection. */
   private readonly taken = new LinkedList<Taken<Item>>();
   /** The gathering batch that the flush timer runs for. */
-  private timed: Batch<Item> | undefined = undefined;
+  private timedBatch: Batch<Item> | undefined = undefined;
   private flushTimer: Pick<Timer, 'cancel'> | undefined = undefined;
   private expiryTimer: Timer | undefined = undefined;
-  private announced = 0;
+  private announcedBatches = 0;
   private isDispatching = false;
   private dispatchesAgain = false;
 
@@ -38,9 +38,9 @@ export class Dispatcher<Item> {
     private readonly onProgress: () => void,
   ) {
     const { config, ledger, outage, waits } = parts;
-    this.threads = new ThreadPool(config, ledger);
+    this.threads = new ThreadPool(config, ledger, queue);
     this.prober = new Prober(
-      { settings: config.settings, ledger, outage, waits, queue, threads: this.threads },
+      { settings: config.settings, outage, waits, queue, threads: this.threads },
       () => {
         this.dispatch();
         onProgress();
@@ -114,8 +114,8 @@ export class Dispatcher<Item> {
     }
     const { counts } = this.parts.ledger;
     counts.mostWaiting = Math.max(counts.mostWaiting, this.queue.ready);
-    this.keepTime();
-    this.watchAges();
+    this.updateFlushTimer();
+    this.updateExpiryTimer();
   }
 
   /** Takes out all records in the queue, and those of the others that `picks`. `end` must end them. */
@@ -127,7 +127,7 @@ export class Dispatcher<Item> {
     const jobs = this.openJobs();
     const held = jobs.flatMap(({ assignment }) => assignment.entries.filter(picks));
     const entries = unended([...held, ...this.queue.takeAll()]);
-    this.keepTime();
+    this.updateFlushTimer();
     const result = end(entries);
     for (const { job } of jobs) job.abortIfEmpty(reason);
     return result;
@@ -138,7 +138,7 @@ export class Dispatcher<Item> {
   }
 
   private sendIfReady(): void {
-    if (this.queue.everReady === this.announced) return this.keepTime();
+    if (this.queue.everReady === this.announcedBatches) return this.updateFlushTimer();
     this.countFlush();
     this.dispatch();
   }
@@ -150,8 +150,8 @@ export class Dispatcher<Item> {
   }
 
   private announceReadyBatches(): void {
-    while (this.announced < this.queue.everReady) {
-      this.announced++;
+    while (this.announcedBatches < this.queue.everReady) {
+      this.announcedBatches++;
       this.parts.ledger.events.emit('flush.scheduled', undefined);
     }
   }
@@ -160,11 +160,13 @@ export class Dispatcher<Item> {
     const { queue, threads, prober, parts } = this;
     if (parts.pause.isOn) return prober.stopTimer();
     if (parts.outage.isDown) return prober.startProbe();
-    prober.releaseAll();
+    prober.releaseHeld();
     const batch = queue.oldestReady;
-    if (!batch || !threads.hasFree || parts.pause.isOn) return;
-    this.dispatchesAgain = true;
-    this.open(threads.assign(queue.take(batch)));
+    if (prober.resumeParked()) this.dispatchesAgain = true;
+    else if (batch && threads.hasFree) {
+      this.dispatchesAgain = true;
+      this.open(threads.assign(queue.take(batch)));
+    } else if (batch && threads.parkForQueued(batch)) this.dispatchesAgain = true;
   }
 
   private open(assignment: Assignment<Item>): void {
@@ -202,11 +204,11 @@ export class Dispatcher<Item> {
     this.onProgress();
   }
 
-  private keepTime(): void {
+  private updateFlushTimer(): void {
     const { gathering } = this.queue;
-    if (gathering === this.timed) return;
+    if (gathering === this.timedBatch) return;
     this.flushTimer?.cancel();
-    this.timed = gathering;
+    this.timedBatch = gathering;
     this.flushTimer = gathering && this.flushLater();
   }
 
@@ -217,7 +219,7 @@ export class Dispatcher<Item> {
   }
 
   /** A record's age is otherwise checked when its turn comes, which in an outage may be never. */
-  private watchAges(): void {
+  private updateExpiryTimer(): void {
     const { config, outage, pause } = this.parts;
     const { maxAge } = config.settings;
     if (maxAge === Infinity) return;

@@ -2,13 +2,13 @@ import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Scope } from '../../core/scope/scope.js';
 import type { Reporter, Snapshot } from '../../core/scope/snapshot.js';
 import type { Emitter } from '../../core/support/emitter.js';
-import { CancelledError, ClosedError, OptionsError, QueueFullError } from '../../errors.js';
-import { number } from '../../options/checks.js';
+import { CancelledError, ClosedError } from '../../errors.js';
 import { now, Timer } from '../../time/clock.js';
 import type { ResistorAnalytics } from '../analytics.js';
-import type { DeadLetters, DeathReason } from '../dead-letters.js';
+import type { DeadLetters, DeathReason, ReplayResult } from '../dead-letters.js';
 import type { ResistorEvents } from '../events.js';
 import type { ResistorSettings } from '../settings.js';
+import { Admission } from './admission.js';
 import { BatchQueue } from './batch-queue.js';
 import type { AnyWorker, EngineConfig, EngineHooks } from './config.js';
 import { Dispatcher } from './dispatcher.js';
@@ -18,10 +18,9 @@ import { Ledger } from './ledger.js';
 import { Outage } from './outage.js';
 import { Pause } from './pause.js';
 import { planOf, type Plan } from './plan.js';
+import { ResendWaits } from './resend-waits.js';
 import { Room } from './room.js';
 import { Waits } from './waits.js';
-
-const readWeight = /* @__PURE__ */ number(0);
 
 /** What an engine is made from. */
 export interface EngineOptions<Item> {
@@ -35,23 +34,26 @@ export interface EngineOptions<Item> {
 }
 
 /**
- * What `Resistor`, `DurableResistor`, `@Batched` and `processAll` run on. It admits records, and is paused, drained
- * and closed. The dispatcher moves records to threads, and the ledger ends them.
+ * What `Resistor`, `DurableResistor`, `@Batched` and `processAll` run on. It joins the private parts, and is paused,
+ * drained and closed. `Admission` lets records in, the dispatcher moves them to threads, and the ledger ends them.
  */
 export class Engine<Item> implements Unfinished, Reporter {
   /** For sources that wait where a push would overflow, and through a pause or an outage. */
-  readonly room: Room = new Room(() => this.isClosed || !(this.isFull || this.queue.lastFull));
+  readonly room: Room = new Room(() => this.isClosed || !(this.admission.isFull || this.queue.lastFull));
 
   private readonly config: EngineConfig<Item>;
   private readonly queue: BatchQueue<Item>;
   private readonly ledger: Ledger<Item>;
+  private readonly admission: Admission<Item>;
   private readonly outage: Outage;
   private readonly dispatcher: Dispatcher<Item>;
   private readonly pausing = new Pause();
   private readonly waits = new Waits();
+  private readonly resends = new ResendWaits();
   private readonly drained = new Latch();
-  private closed = false;
+  /** Set once `stop` has run. Workers that still run are no longer waited for. */
   private isCutOff = false;
+  /** From the first record until nothing waits or runs. */
   private isBusy = false;
 
   constructor({ name, scope, worker, settings: given, hooks = {}, plan }: EngineOptions<Item>) {
@@ -61,14 +63,16 @@ export class Engine<Item> implements Unfinished, Reporter {
     const outage = (this.outage = new Outage(settings, {
       started: (error) => this.onOutageStarted(error),
       ended: (elapsed) => this.onOutageEnded(elapsed),
-      hearsOfDeaths: () => this.events.hears('record.dead'),
+      abandoned: () => this.resends.abandon(),
+      handlesDeadLetters: () => this.events.hears('record.dead'),
     }));
     const ledger = (this.ledger = new Ledger<Item>(config, outage, {
-      replay: (record, onAccept) => !this.isFull && (this.accept(entryOf(record), onAccept), true),
+      replay: (record, onAccept) => this.replay(record, onAccept),
       onSinkIdle: () => this.leaveBacklogIfDone(),
     }));
     this.queue = new BatchQueue(settings);
-    const parts = { config, ledger, outage, pause: this.pausing, waits: this.waits };
+    this.admission = new Admission(config, this.queue, ledger);
+    const parts = { config, ledger, outage, pause: this.pausing, waits: this.waits, resends: this.resends };
     this.dispatcher = new Dispatcher(parts, this.queue, () => this.onProgress());
   }
 
@@ -94,7 +98,7 @@ export class Engine<Item> implements Unfinished, Reporter {
 
   /** Records that wait for a thread. */
   get size(): number {
-    return this.queue.size + this.ledger.counts.parked;
+    return this.admission.waiting;
   }
 
   /** Records that were ever accepted. */
@@ -108,12 +112,12 @@ export class Engine<Item> implements Unfinished, Reporter {
   }
 
   get isClosed(): boolean {
-    return this.closed || this.config.scope.backlog.stopped;
+    return this.admission.isClosed;
   }
 
   /** Whether `accept` would refuse a record, whatever it weighs. */
   get isRefusing(): boolean {
-    return this.isClosed || (this.isFull && !this.config.settings.dropOldest);
+    return this.admission.isRefusing;
   }
 
   get isPaused(): boolean {
@@ -140,10 +144,6 @@ export class Engine<Item> implements Unfinished, Reporter {
     return ahead && !this.pausing.isOn && !this.outage.isDown ? ahead.left.wait() : undefined;
   }
 
-  private get isFull(): boolean {
-    return this.size >= this.config.settings.capacity;
-  }
-
   /** Resolves the options that depend on the scope, and throws if they are wrong. */
   prepare(): void {
     const { config } = this;
@@ -161,18 +161,19 @@ export class Engine<Item> implements Unfinished, Reporter {
   }
 
   /** Takes a record, or throws. */
-  accept(entry: Entry<Item>, onAccept?: () => void): void {
-    if (this.config.settings.weigh) this.weigh(entry);
-    this.checkRoom(1);
-    onAccept?.();
+  accept(entry: Entry<Item>): void {
+    this.admission.weigh(entry);
+    this.admission.checkRoom(1);
+    this.prepare();
     this.add(entry);
   }
 
   /** Takes all of the records, or none and throws. `instance` is the `this` of the functions in the options. */
   acceptAll(entries: readonly Entry<Item>[], instance: unknown): void {
     this.config.instance = instance;
-    if (this.config.settings.weigh) entries.forEach((entry) => this.weigh(entry));
-    this.checkRoom(entries.length);
+    entries.forEach((entry) => this.admission.weigh(entry));
+    this.admission.checkRoom(entries.length);
+    this.prepare();
     entries.forEach((entry) => this.add(entry));
   }
 
@@ -209,8 +210,9 @@ export class Engine<Item> implements Unfinished, Reporter {
     this.dispatcher.dispatch();
   }
 
+  /** Starts no more worker calls. It does nothing once a close or a shutdown has begun. */
   pause(): void {
-    if (this.pausing.isOn || this.closed || this.scope.backlog.shuttingDown) return;
+    if (this.pausing.isOn || this.isClosed || this.scope.backlog.shuttingDown) return;
     this.pausing.start();
     this.queue.releasePushes();
     if (this.config.hooks.handsBack) this.clear();
@@ -223,6 +225,7 @@ export class Engine<Item> implements Unfinished, Reporter {
     this.onProgress();
   }
 
+  /** Takes out and gives every record that is not inside a worker. */
   clear(): Item[] {
     const records = this.dispatcher.withdraw(
       (entry) => !entry.inWorker,
@@ -234,6 +237,7 @@ export class Engine<Item> implements Unfinished, Reporter {
     return records;
   }
 
+  /** Resolves when nothing waits or runs. */
   async drain(): Promise<void> {
     if (!this.isBusy) return;
     const drained = this.drained.wait();
@@ -241,8 +245,9 @@ export class Engine<Item> implements Unfinished, Reporter {
     await drained;
   }
 
+  /** Refuses new records, and drains for at most `timeout`. */
   async close(timeout: number): Promise<void> {
-    this.closed = true;
+    this.admission.close();
     const timer = new Timer(timeout, () => this.stop());
     this.limitWaiting(timeout);
     this.resume();
@@ -273,12 +278,14 @@ export class Engine<Item> implements Unfinished, Reporter {
     this.flushPartial();
   }
 
+  /** Ends every record as a `'shutdown'` dead letter, and aborts the workers. */
   stop(): void {
     const error = new ClosedError(`${this.name} closed before the record was done`);
     const inWorker = new ClosedError(
       `${this.name} closed while a worker had the record, and may have done it`,
     );
-    this.closed = this.isCutOff = true;
+    this.admission.close();
+    this.isCutOff = true;
     this.outage.abandon();
     this.dispatcher.withdraw(
       () => true,
@@ -305,40 +312,42 @@ export class Engine<Item> implements Unfinished, Reporter {
   }
 
   closedError(): ClosedError {
-    return new ClosedError(`${this.name} is closed, and takes no more records`);
+    return this.admission.closedError();
   }
 
-  private checkRoom(count: number): void {
-    const { capacity, dropOldest } = this.config.settings;
-    if (this.isClosed) throw this.closedError();
-    if (this.size + count > capacity && !dropOldest) throw this.scope.refuse(this.name, this.fullError());
+  /** Takes a dead letter's record again. `onAccept` runs before any listener or worker can. */
+  private replay(record: Item, onAccept: () => void): ReplayResult {
+    const { admission } = this;
+    if (admission.isFull) return 'full';
+    admission.checkRoom(1);
+    const entry = entryOf(record);
+    try {
+      admission.weigh(entry);
+    } catch {
+      // `pushAll` makes such a record a dead letter, which must not keep the later ones from being replayed.
+      return 'unfit';
+    }
     this.prepare();
+    onAccept();
+    this.add(entry);
+    return 'accepted';
   }
 
   private add(entry: Entry<Item>): void {
+    const { admission } = this;
     const { settings, scope } = this.config;
     if (settings.maxAge !== Infinity) entry.acceptedAt ??= now();
     if (!this.isBusy) scope.backlog.add(this);
     this.isBusy = true;
     this.ledger.counts.received++;
-    if (settings.dropOldest && this.isFull) this.dispatcher.addInPlaceOfOldest(entry, this.fullError());
+    if (settings.dropOldest && admission.isFull)
+      this.dispatcher.addInPlaceOfOldest(entry, admission.fullError());
     else this.dispatcher.add(entry);
 
     if (!scope.backlog.shuttingDown) return;
     this.limitWaiting(scope.backlog.timeout);
     // Under a limiter, each partial batch would cost a turn, so records gather until the threads are free.
     if (!settings.strategy || this.dispatcher.running === 0) this.flushForShutdown();
-  }
-
-  /** Throws for a record that no batch could hold. */
-  private weigh(entry: Entry<Item>): void {
-    const { instance, name, settings } = this.config;
-    const weight: unknown = settings.weigh!.call(instance, this.ledger.show(entry.record));
-    entry.weight = readWeight(weight, `${name}: buffer.weigh's result`);
-    if (entry.weight <= settings.maxWeight) return;
-    throw new OptionsError(
-      `${name}: the record weighs ${entry.weight}, more than the buffer.maxWeight of ${settings.maxWeight}`,
-    );
   }
 
   /** A close with no timeout must end, unless the user has asked to wait for an outage. */
@@ -380,10 +389,5 @@ export class Engine<Item> implements Unfinished, Reporter {
     this.events.emit('outage.ended', { elapsed });
     this.dispatcher.dispatch();
     this.onProgress();
-  }
-
-  private fullError(): QueueFullError {
-    const { capacity } = this.config.settings;
-    return new QueueFullError(`${this.name} is full, with a capacity of ${capacity} records`);
   }
 }

@@ -34,7 +34,7 @@ export interface Entry<Item = unknown> {
   uncertain?: boolean;
   /** Set if its latest failure was `'unavailable'`: the number of worker calls that had started by then. */
   unavailableAfter?: number | undefined;
-  /** Whether its batch has given up its thread in an outage. */
+  /** Whether its batch has given up its thread while it waits to be sent again. */
   parked?: boolean;
   /** Set only where single records can be cancelled: in a `@Batched` method and a `DurableResistor`. */
   job?: BatchJob<Item>;

@@ -15,47 +15,47 @@ import { byError, type Entry } from './entry.js';
 export function noteFailure(entry: Entry, record: unknown, error: unknown, began: number): void {
   const isFinal = error instanceof NonRetryableError;
   entry.error = isFinal && error.cause !== undefined ? error.cause : error;
-  entry.verdict = isFinal || isUsedUp(record) ? 'final' : verdictSince(error, began);
+  entry.verdict = isFinal || hasReadStream(record) ? 'final' : verdictSince(error, began);
   // For a retry around `submit`, which sees only the cause.
   if (isFinal) recordVerdict(entry.error, 'final', began);
 }
 
 /** Whether the record may not be tried again, whatever `retryOn` says. */
-function isPastRetrying({ verdict, error }: Entry, retry: RetrySettings): boolean {
+function forbidsRetry({ verdict, error }: Entry, retry: RetrySettings): boolean {
   return endsRetrying(verdict, retry.nested) || (retryAfterOf(error) ?? 0) > retry.maxRetryAfter;
 }
 
 /** The failure that stands for several: of those that may be retried, the one that asks for the longest wait. */
 export function leadingFailure(failed: readonly Entry[], retry: RetrySettings | undefined): unknown {
   const distinct = [...new Map(failed.map((entry) => [entry.error, entry])).values()];
-  const retryable = distinct.filter((entry) => !retry || !isPastRetrying(entry, retry));
+  const retryable = distinct.filter((entry) => !retry || !forbidsRetry(entry, retry));
   const errors = (retryable.length > 0 ? retryable : distinct).map((entry) => entry.error);
   const waits = errors.map((error) => retryAfterOf(error) ?? 0);
   return errors[waits.indexOf(waits.reduce((longest, wait) => Math.max(longest, wait)))];
 }
 
 /** The records that may not be retried, each judged by its own failure. */
-export async function hopelessAmong<Item>(
+export async function notRetryableAmong<Item>(
   failed: readonly Entry<Item>[],
   retry: RetrySettings,
   { context, instance, onlyTransient }: { context: RetryContext; instance: unknown; onlyTransient: boolean },
 ): Promise<Entry<Item>[]> {
   const { retryOn = isRetryableByDefault, except } = retry;
-  const hopeless: Entry<Item>[][] = [];
+  const notRetryable: Entry<Item>[][] = [];
   for (const [error, entries] of byError(failed)) {
     const about = { ...context, error };
-    const isHopeless =
-      isPastRetrying(entries.find(({ verdict }) => verdict !== 'final') ?? entries[0]!, retry) ||
+    const isRuledOut =
+      forbidsRetry(entries.find(({ verdict }) => verdict !== 'final') ?? entries[0]!, retry) ||
       (onlyTransient && !isTransientError(error)) ||
       (await except?.call(instance, error, about)) ||
       !(await retryOn.call(instance, error, about));
-    hopeless.push(isHopeless ? entries : entries.filter(({ verdict }) => verdict === 'final'));
+    notRetryable.push(isRuledOut ? entries : entries.filter(({ verdict }) => verdict === 'final'));
   }
-  return hopeless.flat();
+  return notRetryable.flat();
 }
 
 /** Whether the record is a stream, or holds one, that has been read. A request was read before it was pushed. */
-function isUsedUp(record: unknown): boolean {
+function hasReadStream(record: unknown): boolean {
   if (typeof record !== 'object' || record === null || 'httpVersion' in record) return false;
   return hasReadAStream(new CallNode('', undefined, [record]), []);
 }

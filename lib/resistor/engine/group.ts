@@ -3,18 +3,16 @@ import { isWorthBisecting } from '../../classify/consequences.js';
 import { retryAfterOf } from '../../classify/retry-after.js';
 import { CallNode } from '../../core/call/call-node.js';
 import type { Call } from '../../core/call/call.js';
-import { TimeoutError } from '../../errors.js';
-import { runHook } from '../../options/callbacks.js';
 import type { RetryHooks } from '../../policies/retry/hooks.js';
-import { withLastFailure } from '../../policies/retry/with-cause.js';
 import { now } from '../../time/clock.js';
 import { Deadline } from './deadline.js';
-import { byError, unended, type Entry } from './entry.js';
-import { hopelessAmong, leadingFailure } from './failures.js';
-import { gapAfter } from './outage.js';
+import { unended, type Entry } from './entry.js';
+import { notRetryableAmong } from './failures.js';
+import { giveUp } from './give-up.js';
 import type { SharedParts } from './parts.js';
-import { recordsThatWait } from './resend.js';
-import type { Answer, NotSent, Thread } from './thread.js';
+import { Resender } from './resender.js';
+import type { NotSent, Thread } from './thread.js';
+import type { Answer } from './worker-caller.js';
 
 /** Records to be tried together. */
 export interface GroupSpec<Item> {
@@ -30,19 +28,18 @@ export class Group<Item> implements RetryHooks {
   private entries: readonly Entry<Item>[];
   private readonly call: Call;
   private readonly deadline: Deadline | undefined;
-  /** The call of the attempt that is under way, where a deadline may have to abort it alone. */
-  private attemptCall: Call | undefined = undefined;
-  private timeBeforeAttempt = Infinity;
+  /** Made at the first failure that may be an outage. */
+  private resender: Resender<Item> | undefined = undefined;
   /** Of the last attempt. It has no outcome if it threw. */
   private outcome: Answer<Item> | NotSent | undefined = undefined;
   private thrown: { error: unknown } | undefined = undefined;
+  /** The records of the last attempt. */
   private tried: readonly Entry<Item>[];
   /** The failures before the last, which events and `onRejected` list. */
   private earlier: readonly unknown[] = [];
   /** When the retry wait would have ended, if a close cut it short. */
   private dueAt: number | undefined = undefined;
-  private resends = 0;
-  private readonly next: GroupSpec<Item>[] = [];
+  private readonly subgroups: GroupSpec<Item>[] = [];
 
   constructor(
     private readonly spec: GroupSpec<Item>,
@@ -54,7 +51,8 @@ export class Group<Item> implements RetryHooks {
     this.entries = this.tried = spec.entries;
     this.call = new CallNode(config.name, config.instance, retry ? this.args() : []);
     this.call.abortable = true;
-    this.deadline = deadline === Infinity ? undefined : new Deadline(deadline, () => this.timeOut(deadline));
+    this.deadline =
+      deadline === Infinity ? undefined : new Deadline(deadline, this.call, config, parts.pause);
   }
 
   /** Gives the groups that its unended records were split into. It never rejects. */
@@ -62,20 +60,21 @@ export class Group<Item> implements RetryHooks {
     const { retrier } = this.thread.rules;
     if (this.entries.every((entry) => entry.ended)) return [];
     try {
-      if (this.spec.waitsFirst) await this.waitToResend(this.entries);
-      if (retrier) await retrier.run(this.call, (call) => this.attemptWithin(call), { hooks: this });
+      const maySend = !this.spec.waitsFirst || (await this.waitToResend(this.entries));
+      if (!maySend) return await this.deadLetter(this.entries).then(() => []);
+      if (retrier) await retrier.run(this.call, (call) => this.attemptWithinDeadline(call), { hooks: this });
       else await this.attempt(this.call).catch((error: unknown) => this.resendWithoutRetry(error));
     } catch (error) {
       this.deadline?.stop();
       await this.fail(error);
-      return this.next;
+      return this.subgroups;
     }
     this.deadline?.stop();
     const { outcome } = this;
     // A result that `retryOnResult` refused has no outcome any more.
     if (typeof outcome === 'object') this.succeed(outcome);
     else await this.deadLetter(this.entries);
-    return this.next;
+    return this.subgroups;
   }
 
   /** Ends every wait, and fires the worker's signal. */
@@ -92,16 +91,15 @@ export class Group<Item> implements RetryHooks {
     if (!threw) this.refuseAnswer(this.outcome!);
     const waiting = await this.setAsideForOutage(context);
     if (waiting) {
-      // Time that ran out in an outage is given back whole, or every probe could be too short to succeed.
-      this.deadline?.stop(this.timeLeft() > 0 ? this.timeBeforeAttempt : this.thread.rules.deadline);
-      await this.waitToResend(waiting);
-      return 'repeat';
+      this.deadline?.refundAttempt();
+      return (await this.waitToResend(waiting)) ? 'repeat' : 'stop';
     }
     if (!context || this.timeLeft() <= 0) return 'stop';
     this.earlier = threw ? context.errors.slice(0, -1) : context.errors;
     if (threw && !(await this.keepRetryable(context))) return 'stop';
-    if (this.dueAt === undefined || now() >= this.dueAt) return 'retry';
+    if (this.dueAt === undefined) return 'retry';
 
+    // The try was early, so it uses up no attempt, and the rest of its wait follows.
     const retryAfter = retryAfterOf(threw ? context.error : context.result) ?? 0;
     await this.wait(Math.max(retryAfter, this.dueAt - now()), retryAfter);
     return 'repeat';
@@ -118,19 +116,11 @@ export class Group<Item> implements RetryHooks {
   }
 
   async wait(delay: number, floor: number): Promise<void> {
-    const { waits, pause } = this.parts;
-    const { deadline } = this;
     const dueAt = now() + delay;
-    const pausedBefore = pause.total;
-    const timeLeft = this.timeLeft();
-    const wasRunning = deadline?.isRunning;
-    deadline?.stop();
+    const wait = (): Promise<boolean> => this.parts.waits.wait(this.call, delay, floor);
     this.thread.handBackIfPaused();
-    this.dueAt = (await waits.wait(this.call, delay, floor)) ? dueAt : undefined;
-    if (!wasRunning) return;
-    const waited = now() - (dueAt - delay) - (pause.total - pausedBefore);
-    deadline.stop(timeLeft - waited);
-    deadline.start();
+    const wasCutShort = await (this.deadline ? this.deadline.countWait(wait) : wait());
+    this.dueAt = wasCutShort && now() < dueAt ? dueAt : undefined;
   }
 
   gaveUp({ errors }: RetryContext): void {
@@ -148,16 +138,9 @@ export class Group<Item> implements RetryHooks {
     throw failure;
   }
 
-  /** The deadline aborts the attempt alone, since its timeout may be an outage that the records wait for. */
-  private attemptWithin(call: Call): Promise<unknown> {
+  private attemptWithinDeadline(call: Call): Promise<unknown> {
     this.tried = unended(this.entries);
-    if (!this.deadline) return this.attempt(call);
-    const inner = (this.attemptCall = call.fork());
-    this.timeBeforeAttempt = this.deadline.remaining;
-    return this.attempt(inner).finally(() => {
-      this.attemptCall = undefined;
-      inner.release();
-    });
+    return this.deadline?.runAttempt(call, (inner) => this.attempt(inner)) ?? this.attempt(call);
   }
 
   private async attempt(call: Call): Promise<unknown> {
@@ -175,39 +158,28 @@ export class Group<Item> implements RetryHooks {
     throw new Error(this.outcome);
   }
 
-  private timeOut(timeout: number): void {
-    const { name, scope } = this.parts.config;
-    const error = new TimeoutError(`${name} timed out after ${timeout} ms`, { timeout });
-    scope.emit('timeout', name, { timeout });
-    (this.attemptCall ?? this.call).abort(error);
-  }
-
   /** Gives the records if all of them wait for an outage. If only some do, they get a group of their own. */
   private async setAsideForOutage(context: RetryContext | undefined): Promise<Entry<Item>[] | undefined> {
     const { thread, parts } = this;
     const failed = unended(this.entries);
-    const retry = context && { settings: thread.rules.retry!, context };
-    // An attempt that the deadline cut off early in its course is no sign of an outage.
-    const hadTime = this.timeLeft() > 0 || this.timeBeforeAttempt >= thread.rules.deadline / 2;
-    const mayWait = parts.outage.waits && failed.length > 0 && hadTime;
-    const waiting = mayWait ? await recordsThatWait(failed, thread.last, parts, retry) : [];
+    const mayWait = parts.outage.waits && failed.length > 0 && !this.deadline?.endedShortAttempt;
+    const waiting = mayWait ? await this.getResender().select(failed, context) : [];
     thread.endProbe();
     if (waiting.length === 0) return undefined;
     if (waiting.length === failed.length) return waiting;
     const setAside = new Set(waiting);
     this.entries = failed.filter((entry) => !setAside.has(entry));
-    this.next.push({ entries: waiting, isBisected: this.spec.isBisected, waitsFirst: true });
+    this.subgroups.push({ entries: waiting, isBisected: this.spec.isBisected, waitsFirst: true });
     return undefined;
   }
 
-  /** In an outage the prober sets the pace. Without one, as when other calls succeed, the gaps are the group's own. */
-  private async waitToResend(entries: readonly Entry<Item>[]): Promise<void> {
-    const { outage, waits } = this.parts;
-    const retryAfter = retryAfterOf(leadingFailure(entries, undefined)) ?? 0;
-    const delay = Math.max(retryAfter, outage.isDown ? 0 : gapAfter(this.resends++));
+  private waitToResend(entries: readonly Entry<Item>[]): Promise<boolean> {
     this.dueAt = undefined;
-    this.thread.handBackIfPaused();
-    if (delay > 0) await waits.wait(this.call, delay, retryAfter);
+    return this.getResender().wait(entries, this.call);
+  }
+
+  private getResender(): Resender<Item> {
+    return (this.resender ??= new Resender(this.thread, this.parts));
   }
 
   /** Whether any record may be retried. The others die now, unless all would. */
@@ -216,15 +188,20 @@ export class Group<Item> implements RetryHooks {
     const left = unended(entries);
     const onlyTransient = this.spec.isBisected && thread.last.failedWhole;
     const { instance } = this.parts.config;
-    const hopeless = await hopelessAmong(left, thread.rules.retry!, { context, instance, onlyTransient });
-    if (hopeless.length === left.length) return false;
-    await this.deadLetter(hopeless);
+    const notRetryable = await notRetryableAmong(left, thread.rules.retry!, {
+      context,
+      instance,
+      onlyTransient,
+    });
+    if (notRetryable.length === left.length) return false;
+    await this.deadLetter(notRetryable);
     return unended(entries).length > 0;
   }
 
   private succeed({ entries, results }: Answer<Item>): void {
     this.parts.ledger.succeed(entries, results);
     this.parts.outage.succeeded(this.thread.last.call!);
+    if (this.resender) this.parts.resends.wakeOne();
   }
 
   private async fail(error: unknown): Promise<void> {
@@ -242,7 +219,10 @@ export class Group<Item> implements RetryHooks {
   }
 
   private split(entries: readonly Entry<Item>[], at: number, isBisected: boolean): void {
-    this.next.push({ entries: entries.slice(0, at), isBisected }, { entries: entries.slice(at), isBisected });
+    this.subgroups.push(
+      { entries: entries.slice(0, at), isBisected },
+      { entries: entries.slice(at), isBisected },
+    );
   }
 
   /** A result that `retryOnResult` refuses is a failure, or its records would be lost. */
@@ -255,25 +235,7 @@ export class Group<Item> implements RetryHooks {
     ledger.callFailed(entries, error);
   }
 
-  private async deadLetter(entries: readonly Entry<Item>[]): Promise<void> {
-    const { earlier } = this;
-    const { ledger, config } = this.parts;
-    const dying = unended(entries);
-    for (const [error, same] of earlier.length > 0 ? byError(dying) : []) {
-      const withCause = withLastFailure(error, [...earlier, error]);
-      for (const entry of same) entry.error = withCause;
-    }
-    ledger.deadLetter(dying, 'failed', earlier);
-
-    const onRejected = this.thread.rules.retry?.onRejected;
-    if (!onRejected) return;
-    for (const [error, same] of byError(dying)) {
-      const args = [ledger.inputOf(same)];
-      const context = { attempt: same[0]!.attempts, error, errors: [...earlier, error], args };
-      await runHook(
-        () => onRejected.call(config.instance, context),
-        (fault) => ledger.log('retry.onRejected failed', fault),
-      );
-    }
+  private deadLetter(entries: readonly Entry<Item>[]): Promise<void> {
+    return giveUp(entries, this.earlier, this.thread.rules.retry, this.parts);
   }
 }

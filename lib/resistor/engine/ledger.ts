@@ -4,7 +4,7 @@ import { ignore } from '../../core/support/ignore.js';
 import { CancelledError, TimeoutError } from '../../errors.js';
 import { now } from '../../time/clock.js';
 import { Counts } from '../analytics.js';
-import { DeadLetterBox, type DeadLetter, type DeathReason } from '../dead-letters.js';
+import { DeadLetterBox, type DeadLetter, type DeathReason, type ReplayResult } from '../dead-letters.js';
 import { RESISTOR_EVENT_TYPES, type ResistorEvents } from '../events.js';
 import { OLDER_EVENT_NAMES } from '../hisorange.js';
 import type { EngineConfig } from './config.js';
@@ -14,12 +14,12 @@ import { SinkWriter } from './sink-writer.js';
 
 /** What a ledger asks of its engine. */
 export interface LedgerCallbacks<Item> {
-  /** Takes a dead letter's record again, or gives false if there is no room. */
-  readonly replay: (record: Item, onAccept: () => void) => boolean;
+  /** Takes a dead letter's record again, if it can. */
+  readonly replay: (record: Item, onAccept: () => void) => ReplayResult;
   readonly onSinkIdle: () => void;
 }
 
-/** The only place where a record ends, so that each does so once. It counts what happens, and tells of it. */
+/** The only place where a record ends, so that each does so once. It keeps the counts and emits the events. */
 export class Ledger<Item> {
   readonly counts = new Counts();
   readonly events = new Emitter<ResistorEvents<Item>>(
@@ -87,16 +87,16 @@ export class Ledger<Item> {
     this.end(dying);
     this.counts.dead += dying.length;
 
-    const lettered = hooks.onDeadLetter ? dying : dying.filter((entry) => !entry.reject);
-    const letters = lettered.map((entry) => letterOf(entry, reason));
-    if (reason === 'failed') this.countTowardsOutage(lettered);
+    const withLetter = hooks.onDeadLetter ? dying : dying.filter((entry) => !entry.reject);
+    const letters = withLetter.map((entry) => letterOf(entry, reason));
+    if (reason === 'failed') this.countTowardsOutage(withLetter);
     if (hooks.onDeadLetter) letters.forEach((letter, index) => hooks.onDeadLetter!(dying[index]!, letter));
-    else if (letters.length > 0 && !this.isDeathHeard) this.logDeaths(lettered, reason);
+    else if (letters.length > 0 && !this.hasDeadLetterListener) this.logDeadLetters(withLetter, reason);
 
     for (const entry of dying) entry.reject?.(entry.error);
     // With `whenDown` unset the outage is there to keep dead letters from being forgotten.
     const mayEvict = !(reason === 'failed' && this.outage.isDown && settings.whenDown === undefined);
-    if (!hooks.onDeadLetter) for (const letter of letters) this.file(letter, mayEvict);
+    if (!hooks.onDeadLetter) for (const letter of letters) this.store(letter, mayEvict);
     if (!scope.hears('rejected')) return;
     for (const [error, group] of byError(dying)) {
       const errors = [...earlier, error];
@@ -158,7 +158,7 @@ export class Ledger<Item> {
     this.config.scope.log(`${this.config.name}: ${what}`, error);
   }
 
-  private get isDeathHeard(): boolean {
+  private get hasDeadLetterListener(): boolean {
     return (
       !!this.sink || this.events.hears('record.dead') || this.config.scope.events.hearsByName('rejected')
     );
@@ -183,14 +183,14 @@ export class Ledger<Item> {
     }
   }
 
-  /** Overflow kills one record for each push, so only the first, the tenth, the hundredth and so on are told of. */
-  private logDeaths(entries: readonly Entry<Item>[], reason: DeathReason): void {
+  /** Overflow drops one record for each push, so only the first, the tenth, the hundredth and so on are logged. */
+  private logDeadLetters(entries: readonly Entry<Item>[], reason: DeathReason): void {
     const count = reason === 'overflow' ? ++this.overflowed : entries.length;
     if (reason === 'overflow' && !Number.isInteger(Math.log10(count))) return;
     this.log(`${count} dead-lettered as ${reason}`, entries[0]!.error);
   }
 
-  private file(letter: DeadLetter<Item>, mayEvict: boolean): void {
+  private store(letter: DeadLetter<Item>, mayEvict: boolean): void {
     const evicted = this.deadLetters.add(letter, mayEvict);
     this.sink?.add(letter);
     this.events.emit('record.dead', letter);

@@ -5,7 +5,6 @@ import { now, Timer } from '../../time/clock.js';
 import type { ResistorSettings } from '../settings.js';
 import type { BatchQueue } from './batch-queue.js';
 import { unended } from './entry.js';
-import type { Ledger } from './ledger.js';
 import type { Outage } from './outage.js';
 import type { Assignment, ThreadPool } from './thread-pool.js';
 import type { Waits } from './waits.js';
@@ -13,7 +12,6 @@ import type { Waits } from './waits.js';
 /** The parts of an engine that a prober reads. */
 export interface ProberParts<Item> {
   readonly settings: ResistorSettings;
-  readonly ledger: Ledger<Item>;
   readonly outage: Outage;
   readonly waits: Waits;
   readonly queue: BatchQueue<Item>;
@@ -31,10 +29,13 @@ export class Prober<Item> {
   private isQueuesTurn = true;
   /** The queue is probed from both ends, since neighbours often go to the same address. */
   private takesNewest = true;
+  /** Outside an outage, parked and queued batches take turns for a thread. */
+  private prefersParked = true;
+  private hasHeldWithThread = false;
   private timer: Timer | undefined = undefined;
   private timerAt: number | undefined = undefined;
 
-  /** `dispatch` must lead to `startProbe` or `releaseAll`. `open` starts a batch that has just left the queue. */
+  /** `dispatch` must lead to `startProbe` or `releaseHeld`. `open` starts a batch that has just left the queue. */
   constructor(
     private readonly parts: ProberParts<Item>,
     private readonly dispatch: () => void,
@@ -57,9 +58,19 @@ export class Prober<Item> {
   /** Resolves when the batch has a thread, and is the probe or the outage is over. */
   wait(assignment: Assignment<Item>, call: Call): Promise<void> {
     const turn = new Promise<void>((resolve) => this.held.set(assignment, resolve));
-    const waited = untilAborted(call, turn).finally(() => this.held.delete(assignment));
+    this.hasHeldWithThread ||= assignment.threadId !== undefined;
+    return this.lendThread(
+      assignment,
+      untilAborted(call, turn).finally(() => this.held.delete(assignment)),
+    );
+  }
+
+  /** Lets the batch be parked until `waiting` settles. */
+  lendThread<Result>(assignment: Assignment<Item>, waiting: Promise<Result>): Promise<Result> {
+    const { idle } = this.parts.threads;
+    if (assignment.threadId !== undefined) idle.add(assignment);
     this.dispatch();
-    return waited;
+    return waiting.finally(() => idle.delete(assignment));
   }
 
   /** Lets another batch probe, if this one was the probe. */
@@ -83,21 +94,31 @@ export class Prober<Item> {
     else if (!isDue) this.setTimer(dueAt);
   }
 
-  /** After an outage: lets every batch go on that has a thread or can get one. */
-  releaseAll(): void {
-    const { threads } = this.parts;
+  /** Outside an outage: lets every held batch go on that has a thread. */
+  releaseHeld(): void {
     this.probe = undefined;
     this.isQueuesTurn = this.takesNewest = true;
     this.stopTimer();
-    if (this.held.size === 0) return;
-    while (threads.parked.length > 0 && threads.hasFree) {
-      const assignment = threads.parked[0]!;
-      this.release(assignment);
-      threads.unpark(assignment);
+    if (!this.hasHeldWithThread) return;
+    this.hasHeldWithThread = false;
+    for (const assignment of this.parts.threads.idle) if (this.held.has(assignment)) this.release(assignment);
+  }
+
+  /** Outside an outage: takes one step to give a parked batch a thread, if it is its turn. Gives false if it took none. */
+  resumeParked(): boolean {
+    if (this.held.size === 0) return false;
+    const { threads, queue } = this.parts;
+    const next = this.held.keys().next().value!;
+    const queued = this.prefersParked ? undefined : queue.oldestReady;
+    if (queued && threads.hasFree) {
+      this.prefersParked = true;
+      return false;
     }
-    if (this.held.size <= threads.parked.length) return;
-    for (const assignment of this.held.keys())
-      if (assignment.threadId !== undefined) this.release(assignment);
+    if (!threads.hasFree) return threads.parkFor(unended(next.entries).length);
+    this.prefersParked = false;
+    this.release(next);
+    threads.unpark(next);
+    return true;
   }
 
   stopTimer(): void {
@@ -110,7 +131,7 @@ export class Prober<Item> {
   }
 
   private get mayProbeEarly(): boolean {
-    return this.prefersQueue && this.parts.outage.wantsSecondOpinion;
+    return this.prefersQueue && this.parts.outage.mayProbeWithNewBatchNow;
   }
 
   /** Gives false if the queue can give no probe. */
@@ -118,7 +139,7 @@ export class Prober<Item> {
     const { queue, threads, settings } = this.parts;
     const batch = this.takesNewest && settings.threads > 1 ? queue.newestReady : queue.oldestReady;
     if (!batch) return false;
-    if (!threads.hasFree) return this.freeThreadFor(batch.size);
+    if (!threads.hasFree) return this.chooseAgainIf(threads.parkForQueued(batch));
     this.isQueuesTurn = false;
     this.takesNewest = !this.takesNewest;
     this.open((this.probe = threads.assign(queue.take(batch))));
@@ -130,7 +151,7 @@ export class Prober<Item> {
     const { threads } = this.parts;
     let [next] = this.held.keys();
     if (next && next.threadId === undefined && !threads.hasFree) {
-      if (this.freeThreadFor(unended(next.entries).length)) return true;
+      if (this.chooseAgainIf(threads.parkFor(unended(next.entries).length))) return true;
       next = this.firstWithThread();
     }
     if (!next) return false;
@@ -140,26 +161,21 @@ export class Prober<Item> {
     return true;
   }
 
-  /** Parks a held batch for a probe of `size` records, and has the probe chosen again. Gives false if it cannot. */
-  private freeThreadFor(size: number): boolean {
-    const { threads, queue, ledger, settings } = this.parts;
-    const idle = this.firstWithThread();
-    if (!idle || settings.threads === 1) return false;
-    const waiting = queue.size + ledger.counts.parked - size + unended(idle.entries).length;
-    if (waiting > settings.capacity) return false;
-    threads.park(idle);
-    this.dispatch();
-    return true;
+  /** Parking calls listeners, which may change anything, so the probe is then chosen afresh. */
+  private chooseAgainIf(hasParked: boolean): boolean {
+    if (hasParked) this.dispatch();
+    return hasParked;
   }
 
   private firstWithThread(): Assignment<Item> | undefined {
-    for (const assignment of this.held.keys()) if (assignment.threadId !== undefined) return assignment;
+    for (const assignment of this.parts.threads.idle) if (this.held.has(assignment)) return assignment;
     return undefined;
   }
 
   private release(assignment: Assignment<Item>): void {
     this.held.get(assignment)?.();
     this.held.delete(assignment);
+    this.parts.threads.idle.delete(assignment);
   }
 
   private setTimer(at: number): void {
