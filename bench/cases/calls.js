@@ -43,6 +43,8 @@ export const cases = [
     id: 'timeout',
     title: '`@Timeout`, success',
     target: 0.15,
+    // Later versions make the peer's AbortSignal cheap.
+    onLaterNode: 1,
     measure: () => race({ ours: ours(Timeout(TIMEOUT)), cockatiel: underCockatiel(cockatielTimeout()) }),
   },
   {
@@ -60,6 +62,7 @@ export const cases = [
     id: 'breaker',
     title: '`@CircuitBreaker`, closed',
     target: 0.8,
+    onLaterNode: 1,
     measure: () => race({ ours: ours(CircuitBreaker()), cockatiel: underCockatiel(cockatielBreaker()) }),
   },
   {

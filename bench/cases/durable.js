@@ -46,6 +46,7 @@ export const cases = [
     id: 'durable',
     title: '`DurableResistor`, 20,000 records',
     target: 0.2,
+    onLaterNode: 1,
     processes: 1,
     measure: () =>
       withRedis(async (connection) => {

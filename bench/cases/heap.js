@@ -72,6 +72,20 @@ function distinctKeys() {
   return growthOver(1_000_000, kit.decorated(decorators, echo), () => advance(2 * MINUTE));
 }
 
+/** Every call is a tenant of its own, with a priority of its own, and most of them queue. */
+function adaptiveLimits() {
+  kit.configure({ propagate: true });
+  const order = { priority: (id) => id % 10_000, fairBy: (id) => `tenant-${id}` };
+  const tokens = { limit: 1e9, interval: '1s', burst: 1e9, weight: () => 4, actualWeight: () => 1 };
+  const decorators = [
+    Timeout('1m'),
+    CircuitBreaker({ window: '30s', maxOpenFor: '5m' }),
+    Throttle({ adapt: true, limits: { requests: { limit: 1e9, interval: '1s' }, tokens }, ...order }),
+    Bulkhead({ concurrency: 100, adapt: true, ...order }),
+  ];
+  return growthOver(1_000_000, kit.decorated(decorators, echo));
+}
+
 async function requestScoped() {
   const decorators = [Debounce(1), Coalesce(), Retry(), CircuitBreaker(), Bulkhead(), Timeout()];
   const Service = kit.classWith(decorators, echo);
@@ -88,5 +102,11 @@ const target = 5e6;
 export const cases = [
   { id: 'calls', title: '5,000,000 calls through six policies, 1% failing', target, measure: fullStack },
   { id: 'keys', title: '1,000,000 distinct keys in four policies', target, measure: distinctKeys },
+  {
+    id: 'adaptive',
+    title: '1,000,000 tenants under `adapt`, `limits`, `priority`, `fairBy` and `propagate`',
+    target,
+    measure: adaptiveLimits,
+  },
   { id: 'instances', title: '100,000 request-scoped instances', target, measure: requestScoped },
 ];

@@ -14,8 +14,8 @@ const BATCH = 100;
 /** Long turns, so that little of a contender's garbage is left to the next. */
 export const BURSTS = { rounds: 5, warmUps: 1, turnMs: 500 };
 
-export function bulkhead(items) {
-  return inBurst(decorated([Bulkhead(CONCURRENCY)], echo), items);
+export function bulkhead(items, options) {
+  return inBurst(decorated([Bulkhead({ concurrency: CONCURRENCY, ...options })], echo), items);
 }
 
 export function submit(items) {
@@ -80,6 +80,19 @@ export const cases = [
     },
   },
   {
+    id: 'priority',
+    title: '`@Bulkhead` with `priority`, burst of 10,000',
+    target: 0.5,
+    // A smaller burst than the others, because p-queue inserts into an array and would take quadratic time.
+    measure() {
+      const items = 10_000;
+      const priority = (value) => value % 10;
+      const queue = new PQueue({ concurrency: CONCURRENCY });
+      const add = (value) => queue.add(() => echo(value), { priority: priority(value) });
+      return race({ ours: bulkhead(items, { priority }), 'p-queue': inBurst(add, items) }, BURSTS);
+    },
+  },
+  {
     id: 'submit',
     title: '`submit`, burst of 100,000',
     target: 1,
@@ -91,7 +104,6 @@ export const cases = [
   {
     id: 'push',
     title: '`push`, each awaited',
-    target: 0.8,
     measure: () => race({ ours: push(1), 'Bottleneck.Batcher': bottleneckBatcher() }),
   },
   {

@@ -1,7 +1,5 @@
 // Turns the results of a case into rows: `cells` by column, a `miss` if a target is missed, and what a chart needs.
 
-const IS_NODE_20 = parseInt(process.versions.node) === 20;
-
 function quantile(values, fraction) {
   const sorted = values.toSorted((a, b) => a - b);
   const position = (sorted.length - 1) * fraction;
@@ -46,13 +44,19 @@ const showRatio = (ratio) => ratio.toFixed(2);
 const showMegabytes = (bytes) => `${digits(Math.round(bytes / 1e4) / 100 || 0)} MB`;
 const showShare = (ratio) => `${((ratio - 1) * 100).toFixed(1)}%`;
 
-export function speedRows({ title, target }, races) {
+export function speedRows({ title, target, onLaterNode = target }, races) {
   return pairsOf(races).map(({ peer, ours, theirs, ratio }, index) => {
-    // A margin is asked for only over the first peer, and on Node 20: later versions make the peers' signals cheap.
-    const most = index === 0 && IS_NODE_20 ? target : target && Math.max(1, target);
+    // A margin is asked for only over the first peer.
+    const margin = parseInt(process.versions.node) > 20 ? onLaterNode : target;
+    const most = index === 0 ? margin : target && Math.max(1, target);
     const cells = { case: title, peer, ours, theirs, 'ours ÷ theirs': showRatio(ratio) };
     return { title, peer, ratio, ...judged(`${title} against ${peer}`, ratio, most, showRatio, cells) };
   });
+}
+
+export function optionRows({ title }, races) {
+  const [{ ours, theirs, ratio }] = pairsOf(races);
+  return [{ cells: { option: title, without: theirs, with: ours, ratio: showRatio(ratio) } }];
 }
 
 export function scalingRows({ title, target }, races) {
