@@ -3,7 +3,9 @@ import { beforeEach, describe, expect, it } from '@jest/globals';
 import {
   Bulkhead,
   Coalesce,
+  CircuitBreaker,
   configure,
+  controls,
   currentSignal,
   Debounce,
   Fallback,
@@ -42,6 +44,15 @@ describe('with propagate', () => {
     const outer = watch(wrap(inTurn, Timeout(10))());
     await advance(100);
     expect(outer.error.code).toBe('TIMEOUT');
+  });
+
+  it("a long wait in the enclosing method's queue does not open the circuit of a call inside", async () => {
+    const query = wrap(() => sleep(40), CircuitBreaker({ consecutiveFailures: 1 }));
+    const queued = wrap(() => query(), Bulkhead(1));
+    const request = wrap(() => queued(), Timeout(100));
+    const requests = [watch(request()), watch(request()), watch(request())];
+    await advance(200);
+    expect([requests[2].error.code, controls(query).state]).toEqual(['TIMEOUT', 'closed']);
   });
 
   it('a timeout stops the retries inside a fallback below it', async () => {
