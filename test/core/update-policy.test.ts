@@ -61,6 +61,15 @@ describe('updatePolicy of a debounce with a burst that waits', () => {
   });
 });
 
+it('a trailing call runs before any newer call when its throttle is switched off', async () => {
+  const { call, runs } = underPolicy({ throttle: { limit: 1, interval: 50, mode: 'drop', trailing: true } });
+  await Promise.all([call('first'), call('old')]);
+  updatePolicy('api', { throttle: false });
+  await call('new');
+  await advance(100);
+  expect(runs).toEqual(['first', 'old', 'new']);
+});
+
 describe('updatePolicy of a coalesce with kept results', () => {
   it.each([
     ['a ttl that they have not reached keeps them', { ttl: '1m' }, []],

@@ -40,5 +40,6 @@ export class InstanceStates<State extends PolicyState = PolicyState> {
 }
 
 function flush(keyedState: Pick<KeyedState<PolicyState>, 'all'>): void {
-  for (const state of keyedState.all()) void runHook(() => state.flush?.(), ignore);
+  for (const state of keyedState.all())
+    void runHook(() => (state.retire ? state.retire() : state.flush?.()), ignore);
 }

@@ -16,6 +16,8 @@ export interface PolicyState {
   pending?(key?: Key): number;
   /** Whether the one state tells keys apart itself, so that `controls` for a key reach it. @internal */
   readonly hasOwnKeys?: boolean;
+  /** In place of `flush`, when `updatePolicy` takes the state out of use. @internal */
+  retire?(): void;
   /** @internal */
   forceOpen?(): void;
   /** @internal */

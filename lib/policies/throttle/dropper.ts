@@ -74,6 +74,11 @@ export class Dropper implements PolicyState, Unfinished {
     this.runTrailing();
   }
 
+  /** The rate no longer applies, so the trailing call starts now, ahead of any newer call. */
+  retire(): void {
+    this.reset();
+  }
+
   reset(): void {
     this.rate.reset();
     this.runTrailing();
