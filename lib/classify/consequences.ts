@@ -21,7 +21,7 @@ const CONSEQUENCES: Record<FailureKind, { circuit: CircuitVerdict; bisect: boole
 
 /** How a circuit counts this error, unless `failOn` or `except` says otherwise. */
 export function circuitVerdictOf(error: unknown): CircuitVerdict {
-  // A method throws this when it has an answer that it will not take.
+  // The dependency did answer: it is the method that rejected the answer.
   if (ourCodeOf(asLink(error)) === 'NON_RETRYABLE') return 'success';
   const { kind, finding } = examine(error);
   return finding === 'steering' ? 'nothing' : CONSEQUENCES[kind].circuit;

@@ -6,7 +6,7 @@ import { className, hint } from './families/conventions.js';
 import { grpc, grpcCancel } from './families/grpc.js';
 import { kafka, mail } from './families/messaging.js';
 import { mongodb } from './families/mongodb.js';
-import { bug, timeout, typeError } from './families/node.js';
+import { bug, failedConnect, timeout, typeError } from './families/node.js';
 import { phrases } from './families/phrases.js';
 import { sql } from './families/sql.js';
 import { words } from './families/words.js';
@@ -20,6 +20,7 @@ export const CODE_RULES = [
   ...FIRST_RULES,
   awsCredentials,
   status,
+  failedConnect,
   grpcCancel,
   grpc,
   ...DRIVERS,
@@ -29,7 +30,7 @@ export const CODE_RULES = [
   bug,
 ];
 
-// `examine` reads the result of this call, so no bundler can keep the one and drop the other.
+// `examine` uses the result, so a bundler keeps this call exactly when it keeps `examine`.
 const ALL_RULES = /* @__PURE__ */ useRules({
   rounds: [CODE_RULES, [phrases, namedStatus, words], [hint], [anyStatus, typeError]],
   drivers: DRIVERS,

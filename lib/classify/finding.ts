@@ -5,8 +5,8 @@ import type { FailureKind } from './diagnosis.js';
  * What a rule finds in one error. Besides the kinds, there are three finer answers:
  *
  * - `network`: unavailable, because a connection was refused, lost or timed out.
- * - `unusable`: unavailable, and waiting does not mend it.
- * - `steering`: no failure at all, but an instruction to another library.
+ * - `unusable`: unavailable, and not transient, such as a refused certificate.
+ * - `steering`: not a failure, but an instruction to another library, such as BullMQ's `DelayedError`.
  */
 export type Finding = FailureKind | 'network' | 'unusable' | 'steering';
 

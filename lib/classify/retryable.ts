@@ -6,7 +6,7 @@ import { statusOf } from './status.js';
 import { weigh } from './weigh.js';
 
 /** Request Timeout, Too Early and Too Many Requests. */
-const PASSING_CLIENT_ERRORS = [408, 425, 429];
+const TRANSIENT_CLIENT_ERRORS = [408, 425, 429];
 
 /**
  * What is retried unless the user says otherwise: whatever is transient, and all else that is not sure to fail again.
@@ -28,5 +28,5 @@ export function isRetryableByDefault(error: unknown): boolean {
 function isClientError(error: unknown): boolean {
   const status = statusOf(error) ?? 0;
   if (status < 300 || status >= 500) return false;
-  return !PASSING_CLIENT_ERRORS.includes(status) && !someCause(error, isAwsRetryable);
+  return !TRANSIENT_CLIENT_ERRORS.includes(status) && !someCause(error, isAwsRetryable);
 }

@@ -40,8 +40,8 @@ export interface RuleList {
 }
 
 /**
- * What the default retry rule and `statusOf` go by. It is the whole list, except in a bundle that never tells kinds
- * apart. That is spared the other families' tables, whose failures are retried by default whatever their kind.
+ * The rules that the default retry rule and `statusOf` use. examine.ts replaces this short list with the whole one.
+ * A bundle with only `@Retry` keeps the short list: the failures in the other tables are retried by default anyway.
  */
 export let rulesInUse: RuleList = {
   rounds: [

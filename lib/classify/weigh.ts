@@ -33,21 +33,21 @@ export interface Examination {
 export function weigh(error: unknown, list: RuleList): Examination {
   const [found, source] = find(error, list) ?? ['unknown'];
   const finding = source && !askRules(source)?.kind ? refine(found, source, error) : found;
-  const told = firstCause(error, (link) => toldBy(link, source));
-  const transient = told ?? (TRANSIENT.includes(finding) || !!safely(() => isMarkedTransient(source)));
+  const stated = firstCause(error, (link) => statedTransience(link, source));
+  const transient = stated ?? (TRANSIENT.includes(finding) || !!safely(() => isMarkedTransient(source)));
   return {
     finding,
     kind: KIND_OF[finding] ?? (finding as FailureKind),
     transient,
     source,
-    isFinal: told === false,
+    isFinal: stated === false,
   };
 }
 
 /** The outermost finding of the first round that has one. Among the members of a list, a transient one wins. */
 function find(error: unknown, { rounds }: RuleList): [Finding, Link?] | undefined {
   const outermost = asLink(error);
-  // BullMQ looks only at the error that is thrown, so a wrapped one steers nothing.
+  // BullMQ looks only at the error that is thrown, so a wrapped control error has no effect.
   if (outermost && !askRules(outermost) && applyRules([bullmq], outermost)) return ['steering', outermost];
   const links = linksOf(error);
   for (const rules of rounds) {
@@ -76,7 +76,7 @@ function refine(finding: Finding, source: Link, error: unknown): Finding {
 }
 
 /** Whether a user's rule or the server's headers call the failure transient. `null` ends the search with no answer. */
-function toldBy(link: Link, source: Link | undefined): boolean | null | undefined {
+function statedTransience(link: Link, source: Link | undefined): boolean | null | undefined {
   const { kind, transient } = askRules(link) ?? {};
   if (transient !== undefined) return transient;
   if (kind) return kind === 'unknown' || link !== source ? null : TRANSIENT.includes(kind);
@@ -85,7 +85,7 @@ function toldBy(link: Link, source: Link | undefined): boolean | null | undefine
   return said ?? (link === source ? null : undefined);
 }
 
-/** Our own throttle's refusal passes, and so does whatever the AWS SDK marks. */
+/** A `ThrottledError` is transient, and so is any error that the AWS SDK marks as retryable. */
 function isMarkedTransient(source: Link | undefined): boolean {
   return ourCodeOf(source) === 'THROTTLED' || !!source?.$retryable;
 }

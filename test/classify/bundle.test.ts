@@ -42,6 +42,7 @@ it.each([
   { name: 'KnexTimeoutError', cause: { name: 'AbortError' } },
   { name: 'TypeError', cause: { code: 'UND_ERR_SOCKET' } },
   { name: 'TypeError', cause: { message: 'Socket closed' } },
+  { name: 'TypeError', cause: { message: 'connect EMFILE', syscall: 'connect', code: 'EMFILE' } },
   { name: 'TypeError', cause: { message: 'Socks5 proxy rejected connection - HostUnreachable' } },
   { name: 'TypeError', cause: { message: 'redirect count exceeded' } },
   { name: 'TypeError', message: 'socket.connect is not a function' },

@@ -63,6 +63,29 @@ family('the code of Node or undici', withCode, {
   unknown: ['ENOENT', 'EPERM'],
 });
 
+family(
+  'the system error in fetch',
+  ([syscall, code]) => new TypeError('fetch failed', { cause: errorWith({ syscall, code }) }),
+  {
+    network: ['ENOENT', 'EAGAIN', 'EADDRINUSE', 'EADDRNOTAVAIL', 'EMFILE', 'ENOBUFS'].map((code) => [
+      'connect',
+      code,
+    ]),
+  },
+);
+
+family('the system error', ([syscall, code]) => errorWith({ syscall, code }), {
+  unknown: [
+    ['open', 'ENOENT'],
+    ['listen', 'EADDRINUSE'],
+    ['connect', 'EACCES'],
+  ],
+});
+
+family('the message of a client that drops the code', (message) => new Error(message), {
+  network: ['connect ENOENT /run/redis.sock', 'Failed: Error: connect EADDRNOTAVAIL ::1:6379'],
+});
+
 family('the AWS error with status 400', (name) => errorWith({ name, $metadata: { httpStatusCode: 400 } }), {
   'rate-limited': [
     'Throttling',
@@ -177,6 +200,7 @@ family('the MySQL error', ([errno, sqlState, message]) => errorWith({ errno, sql
   unavailable: [
     [1040, '08004'],
     [1203, '42000'],
+    [1037, 'HY001'],
     [1135, 'HY000'],
     [1637, 'HY000'],
     [3024, 'HY000'],
@@ -204,8 +228,8 @@ family('the MySQL error', ([errno, sqlState, message]) => errorWith({ errno, sql
 
 family('the SQL Server error', (number) => errorWith({ code: 'EREQUEST', number }), {
   conflict: [1205, 1222],
-  unavailable: [40613],
-  'rate-limited': [40501],
+  unavailable: [40613, 49918],
+  'rate-limited': [40501, 49919, 49920],
   invalid: [547, 2627],
 });
 
@@ -214,6 +238,7 @@ family('the failed login to SQL Server', (message) => errorWith({ code: 'ELOGIN'
     "Database 'shop' on server 'eu' is not currently available. Please retry the connection later.",
     'The service is currently busy. Retry the request after 10 seconds.',
     'The service has encountered an error processing your request. Please try again.',
+    'Cannot process request. Not enough resources to process request.',
     'Resource ID : 1. The request limit for the database is 30 and has been reached.',
   ],
   denied: ["Login failed for user 'shop'."],
@@ -224,6 +249,8 @@ family(
   (code) => errorWith(typeof code === 'string' ? { code } : { code: 'ERR_SQLITE_ERROR', errcode: code }),
   {
     conflict: [5, 517, 'SQLITE_BUSY', 'SQLITE_LOCKED_SHAREDCACHE'],
+    unavailable: [13, 778, 'SQLITE_FULL', 'SQLITE_IOERR_WRITE', 'SQLITE_NOMEM'],
+    unusable: [8, 14, 'SQLITE_READONLY', 'SQLITE_CANTOPEN'],
     invalid: [1555, 'SQLITE_CONSTRAINT_UNIQUE'],
     unknown: [11, 'SQLITE_CORRUPT'],
   },
@@ -254,7 +281,10 @@ family('the MongoDB code', (code) => errorWith({ name: 'MongoServerError', code 
 
 family('the MongoDB error', (fields) => errorWith(fields), {
   network: [{ name: 'PoolClearedOnNetworkError' }],
-  unavailable: [{ name: 'MongoServerError', errorLabels: ['SystemOverloadedError'] }],
+  unavailable: [
+    { name: 'MongoServerError', errorLabels: ['SystemOverloadedError'] },
+    { name: 'MongoStalePrimaryError' },
+  ],
 });
 
 family('the error of KafkaJS', (name) => errorWith({ name, retriable: false }), {

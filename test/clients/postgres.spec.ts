@@ -1,6 +1,8 @@
 import 'reflect-metadata';
 import { execFile } from 'node:child_process';
+import { once } from 'node:events';
 import { createRequire } from 'node:module';
+import { createServer, type AddressInfo } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
@@ -55,7 +57,8 @@ describeWithPostgres('with PostgreSQL', () => {
   }
 
   beforeAll(async () => {
-    [server] = await Promise.all([startPostgres(), generatePrismaClient()]);
+    await generatePrismaClient();
+    server = await startPostgres();
     admin = new pg.Client(server.connection);
     await admin.connect();
     await admin.query('CREATE TABLE accounts (id int PRIMARY KEY, balance int NOT NULL)');
@@ -122,6 +125,20 @@ describeWithPostgres('with PostgreSQL', () => {
 
     it('is a network error when the connection is refused', async () => {
       expectNetworkError(await failureOf(run('SELECT 1', { port: await freePort() })));
+    });
+
+    it("is a network error when the server's Unix socket is missing", async () => {
+      const host = fileURLToPath(new URL('prisma', import.meta.url));
+      expectNetworkError(await failureOf(run('SELECT 1', { host })));
+    });
+
+    it.each(['end', 'resetAndDestroy'])('is a network error when the peer calls %s', async (hangUp) => {
+      const peer = createServer((socket) =>
+        socket.on('error', () => {}).once('data', () => socket[hangUp]()),
+      );
+      await once(peer.listen(0, '127.0.0.1'), 'listening');
+      const { port } = peer.address() as AddressInfo;
+      expectNetworkError(await failureOf(run('SELECT 1', { port })).finally(() => peer.close()));
     });
 
     it('is a network error when the server ends the session', async () => {

@@ -3,7 +3,7 @@ import { lookUp, type Rule, type Table } from '../finding.js';
 
 const NAMES: Table = {
   network: [/^Mongo(?:Network(?:Timeout)?|PoolCleared)Error$/, 'PoolClearedOnNetworkError'],
-  unavailable: [/^Mongo(?:ose)?ServerSelectionError$/],
+  unavailable: [/^Mongo(?:ose)?ServerSelectionError$/, 'MongoStalePrimaryError'],
 };
 
 const CODES: Table = {

@@ -51,7 +51,14 @@ export const transport: Rule = (link) => {
   return lookUp(CODES, code) ?? lookUp(ABORT_NAMES, ...namesOf(link));
 };
 
-/** We, `AbortSignal.timeout`, rxjs and most clients name a timeout alike. */
+/** The server's Unix socket is gone, as during a restart, or this machine has no port, file or buffer left. */
+const CONNECT_CODES: Table = { network: [/^E(?:NOENT|AGAIN|ADDR(?:INUSE|NOTAVAIL)|[MN]FILE|NOBUFS)$/] };
+
+/** A connection that could not be made, by a code that has other meanings in other system calls. */
+export const failedConnect: Rule = ({ syscall, code }) =>
+  lookUp(CONNECT_CODES, syscall === 'connect' && code);
+
+/** A class whose name ends in TimeoutError, as with us, `AbortSignal.timeout`, rxjs and most clients. */
 export const timeout: Rule = (link) =>
   lookUp({ unavailable: [/Timeout(?:Error|Exception)$/] }, ...namesOf(link));
 

@@ -19,8 +19,9 @@ const CODES_IN_MESSAGE: Table = {
 
 const PHRASES: Table = {
   network: [
-    // Node's own, from a client that kept only the message or turned the error into text.
-    /(?:^|Error: )(?:connect|read|write|getaddrinfo) E(?:CONN|TIMEDOUT|PIPE|NOTFOUND|AI_AGAIN|HOST|NET)/,
+    // Node's own, from a client that kept only the message or turned the error into text. Prisma starts a line with it.
+    /(?:^|Error: )(?:connect|read|write|getaddrinfo) E(?:CONN|TIMEDOUT|PIPE|NOTFOUND|AI_AGAIN|HOST|NET)/m,
+    /(?:^|Error: )connect E(?:NOENT|ADDRNOTAVAIL|MFILE) /m,
     // pg, ioredis, mysql2 and Nest's microservices. Knex puts the query first.
     /(?:^| - )Connection (?:terminated (?:unexpectedly|due)|(?:is )?closed\.?$|lost:)/,
     /connection error and is not queryable|^Stream isn't writeable|connection is in closed state/,

@@ -22,7 +22,7 @@ const MYSQL_NUMBERS: Table = {
   // Killed, cannot connect (twice), gone away, lost, idle for too long.
   network: [1927, 2002, 2003, 2006, 2013, 4031],
   // No disk, connections, memory, threads or transactions left; shutdown; read-only; too slow.
-  unavailable: [1021, 1040, 1041, 1053, 1114, 1135, 1203, 1637, 1836, 1969, 3024],
+  unavailable: [1021, 1037, 1040, 1041, 1053, 1114, 1135, 1203, 1637, 1836, 1969, 3024],
   unusable: [1049, 1129], // no such database, this host is blocked
   'rate-limited': [1226], // the user's hourly limit
   denied: [1044, 1045, 1130, 1142, 1143, 1227, 1862, 3118],
@@ -32,18 +32,20 @@ const MYSQL_NUMBERS: Table = {
 
 const SQL_SERVER_NUMBERS: Table = {
   conflict: [1205, 1222, 3960], // deadlock, lock timeout, snapshot conflict
-  unavailable: [40197, 40613], // Azure is moving the database
-  'rate-limited': [10928, 10929, 40501],
+  unavailable: [40197, 40613, 49918], // Azure is moving the database, or is out of resources
+  'rate-limited': [10928, 10929, 40501, 49919, 49920],
   invalid: [515, 547, 2601, 2627, 2628, 8152], // constraints and truncation
 };
 
 /** tedious gives every failed login one code and no number, also while Azure is moving or throttling the database. */
 const AZURE_IS_BUSY =
-  /not currently available|service (?:is currently busy|has encountered an error)|^Resource ID/;
+  /not currently available|service (?:is currently busy|has encountered an error)|^Resource ID|^Cannot process /;
 
 /** The low byte of node:sqlite's `errcode`, and the names in the other drivers. */
 const SQLITE_CODES: Table = {
   conflict: [5, 6, /^SQLITE_(?:BUSY|LOCKED)/],
+  unavailable: [7, 10, 13, /^SQLITE_(?:NOMEM|IOERR|FULL)/],
+  unusable: [8, 14, /^SQLITE_(?:READONLY|CANTOPEN)/],
   invalid: [1, 18, 19, 20, 25, /^SQLITE_(?:ERROR|TOOBIG|CONSTRAINT|MISMATCH|RANGE)/],
 };
 

@@ -1,4 +1,4 @@
-// The words in which any program may tell of a failure.
+// Common wording in error messages, from any library.
 
 import { messageOf, type Link } from '../causes.js';
 import type { Rule } from '../finding.js';
