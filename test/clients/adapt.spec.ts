@@ -48,14 +48,18 @@ function githubWindow(size: number, seconds: number): Answer {
 describe.each([
   [
     'openai',
-    () => openaiBucket(10, 10),
+    (seconds) => openaiBucket(10, 10 / seconds),
     (url, fetch) => openai(url, { fetch }).chat.completions.create(CHAT),
   ],
-  ['Octokit', () => githubWindow(15, 1), (url, fetch) => octokit(url, { fetch }).request('GET /repos/a/b')],
+  [
+    'Octokit',
+    (seconds) => githubWindow(15, seconds),
+    (url, fetch) => octokit(url, { fetch }).request('GET /repos/a/b'),
+  ],
 ])('%s, with a ceiling far above the limit that the server states,', (_, limit, request) => {
   /** Makes one call, whose answer shows the limit, and then all the others at once. Nothing is retried. */
-  async function refusals(adapt: boolean) {
-    const { url, requests } = await serve(limit());
+  async function refusals(adapt: boolean, secondsToRefill: number) {
+    const { url, requests } = await serve(limit(secondsToRefill));
     const fetch = createFetch({ retry: { attempts: 1 }, throttle: { limit: 1000, interval: '1s', adapt } });
     await request(url, fetch);
     const outcomes = await Promise.allSettled(Array.from({ length: CALLS - 1 }, () => request(url, fetch)));
@@ -63,7 +67,8 @@ describe.each([
     return outcomes.filter(({ status }) => status === 'rejected').length;
   }
 
-  it('is never refused with adapt', async () => expect(await refusals(true)).toBe(0));
+  it('is never refused with adapt', async () => expect(await refusals(true, 1)).toBe(0));
 
-  it('is refused without it', async () => expect(await refusals(false)).toBeGreaterThan(0));
+  // No machine is slow enough to stay within this limit by accident.
+  it('is refused without it', async () => expect(await refusals(false, 3600)).toBeGreaterThan(0));
 });

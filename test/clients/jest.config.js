@@ -6,6 +6,8 @@ export default {
   testMatch: ['**/*.spec.ts'],
   testEnvironment: '<rootDir>/test/clients/environment.js',
   testTimeout: 120_000,
+  // A test that fails can leave a client reconnecting, which would keep the run from ever ending.
+  forceExit: true,
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: {

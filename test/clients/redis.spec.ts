@@ -36,9 +36,8 @@ describeWithRedis('a failure of ioredis', () => {
   it('is unavailable on a replica', async () => {
     const primary = await startRedis();
     const redis = connect();
-    await redis.replicaof(primary.host, primary.port);
-    const error = await failureOf(redis.set('key', 1));
-    await primary.close();
+    const write = redis.replicaof(primary.host, primary.port).then(() => redis.set('key', 1));
+    const error = await failureOf(write).finally(() => primary.close());
     expectKind(error, 'unavailable', { network: false });
   });
 

@@ -18,8 +18,8 @@ describeWithPostgres('the TypeORM recipe', () => {
     await db.initialize();
   });
   afterAll(async () => {
-    await db?.destroy();
-    await server.close();
+    if (db?.isInitialized) await db.destroy();
+    await server?.close();
   });
   beforeEach(() => db.query("truncate account; insert into account values ('a', 100), ('b', 0)"));
 
