@@ -81,7 +81,7 @@ it('reconnects until it is aborted', async () => {
 it('skips the waits of an application whose options are overridden', async () => {
   const printed = await run(
     'testing',
-    'Skip the waits',
+    'Keep the policies, and skip the waits',
     '',
     `import { RetryService } from 'resistor-kit/nest';
     const again = await Test.createTestingModule({ imports: [AppModule] })

@@ -18,7 +18,8 @@ export class Answers implements Policy {
       return await next(call);
     } catch (error) {
       const response = responseBehind(error);
-      const mustWait = CAUSED_BY_ANOTHER_ATTEMPT.includes(response.status) && this.hasRival(call);
+      const mustWait =
+        CAUSED_BY_ANOTHER_ATTEMPT.includes(response.status) && this.hasOtherAttemptRunning(call);
       if (mustWait || isFailedResponse(error as ResponseError)) throw error;
       return response;
     } finally {
@@ -27,7 +28,7 @@ export class Answers implements Policy {
   }
 
   /** Whether a hedge has sent another attempt, and still waits for it. */
-  private hasRival(call: Call): boolean {
+  private hasOtherAttemptRunning(call: Call): boolean {
     return [...this.running].some((other) => other !== call && other.started && !other.aborted);
   }
 }

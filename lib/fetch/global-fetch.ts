@@ -17,8 +17,8 @@ interface Handover {
   pending: boolean;
 }
 
-// Three ways to recognise an attempt that comes back. A browser has only the first two.
-let onTheStack: Handover | undefined;
+// An attempt that comes back to us is recognised by the synchronous call, its signal, or (not in a browser) its async context.
+let syncHandover: Handover | undefined;
 const bySignal = /* @__PURE__ */ new WeakMap<object, Handover>();
 let byAsyncContext: Storage<Handover> | undefined;
 
@@ -39,7 +39,7 @@ export class GlobalFetch {
     const send = ours.has(globalThis.fetch) || cameFromNext(init) ? this.original : globalThis.fetch;
     const handover = { from: this, url, method, outer: currentHandover(undefined), pending: true };
     bySignal.set(init.signal!, handover);
-    const run = (): Promise<Response> => whileOnTheStack(handover, () => send(input, init));
+    const run = (): Promise<Response> => withSyncHandover(handover, () => send(input, init));
     try {
       // Before Node 24 an AsyncLocalStorage slows every promise, so only a replaced global gets one.
       const storage = send === this.original ? undefined : (byAsyncContext ??= createStorage());
@@ -69,16 +69,16 @@ function cameFromNext(init: object): boolean {
 }
 
 function currentHandover(signal: object | undefined): Handover | undefined {
-  const candidates = [onTheStack, byAsyncContext?.getStore(), signal && bySignal.get(signal)];
+  const candidates = [syncHandover, byAsyncContext?.getStore(), signal && bySignal.get(signal)];
   return candidates.find((handover) => handover?.pending);
 }
 
-function whileOnTheStack<Result>(handover: Handover, run: () => Result): Result {
-  const before = onTheStack;
-  onTheStack = handover;
+function withSyncHandover<Result>(handover: Handover, run: () => Result): Result {
+  const before = syncHandover;
+  syncHandover = handover;
   try {
     return run();
   } finally {
-    onTheStack = before;
+    syncHandover = before;
   }
 }

@@ -37,10 +37,10 @@ export function throttleOfRequests(
   settings: ThrottleSettings,
   create: (settings: ThrottleSettings) => Policy,
 ): Policy {
-  const scales: Callback[] = [];
+  const weightFunctions: Callback[] = [];
   const adapted = <Limit extends Partial<LimitSettings>>(limit: Limit): Limit => {
     const { weight, actualWeight } = limit;
-    const index = typeof weight === 'function' ? scales.push(weight) - 1 : undefined;
+    const index = typeof weight === 'function' ? weightFunctions.push(weight) - 1 : undefined;
     return {
       ...limit,
       ...(index !== undefined && { weight: (request: unknown) => factsOf(request).weights![index] }),
@@ -55,10 +55,10 @@ export function throttleOfRequests(
     adapt: typeof adapt === 'function' ? onClone(adapt) : adapt,
     limits: limits && Object.fromEntries(named),
   });
-  return scales.length === 0 ? throttle : weighingFirst(scales, throttle);
+  return weightFunctions.length === 0 ? throttle : weighingFirst(weightFunctions, throttle);
 }
 
-function weighingFirst(scales: readonly Callback[], throttle: Policy): Policy {
+function weighingFirst(weightFunctions: readonly Callback[], throttle: Policy): Policy {
   return {
     execute(call: Call, next) {
       const request = factsOf(call.args[0]);
@@ -67,7 +67,7 @@ function weighingFirst(scales: readonly Callback[], throttle: Policy): Policy {
         request.weights = weights;
         return throttle.execute(call, next);
       };
-      const weights = scales.map((weigh) => weighOrReject(weigh, request.outgoing.copyToRead()));
+      const weights = weightFunctions.map((weigh) => weighOrReject(weigh, request.outgoing.copyToRead()));
       return weights.some(isThenable) ? Promise.all(weights).then(enter) : enter(weights);
     },
   };

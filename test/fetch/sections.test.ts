@@ -255,3 +255,13 @@ it('can take the place of the global fetch', async () => {
     globalThis.fetch = original;
   }
 });
+
+describe('under disabled: true, a fetch', () => {
+  it('keeps its own policies, and may name one that is not defined', async () => {
+    configure({ disabled: true });
+    const { url, requests } = await serve(reply(503), ok);
+    const fetch = createFetch({ policy: 'shop', retry: { delay: 0 } });
+    expect(await (await fetch(url)).text()).toBe('ok');
+    expect(requests).toHaveLength(2);
+  });
+});

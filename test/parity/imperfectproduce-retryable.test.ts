@@ -35,6 +35,9 @@ describe('a user of @imperfectproduce/retryable', () => {
     const response = await settle(
       retry(({ attempt }) => (attempt === 1 ? limited : new Response()), { retryOnResult: [429] }),
     );
-    expect([response.status, performance.now()]).toEqual([200, 4000]);
+    expect(response.status).toBe(200);
+    // Jitter adds up to 20%.
+    expect(performance.now()).toBeGreaterThanOrEqual(4000);
+    expect(performance.now()).toBeLessThanOrEqual(4800);
   });
 });
