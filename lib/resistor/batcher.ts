@@ -156,7 +156,7 @@ export class Batcher implements PolicyState {
     try {
       return await run.answer;
     } catch (error) {
-      // A retry further in has taken the wrapping off.
+      // A retry below `@Batched` unwraps a NonRetryableError, so wrap it again for the batch's own retry.
       throw call.unrepeatable && !(error instanceof NonRetryableError)
         ? new NonRetryableError(undefined, { cause: error })
         : error;

@@ -55,7 +55,7 @@ export async function feed<Item>(
   return count;
 }
 
-/** Text is iterable too, but nobody means its letters. */
+/** A string is refused although it is iterable, since its characters are never the intended records. */
 function checkSource(source: unknown, name: string): void {
   const isObject = typeof source === 'object' && source !== null;
   if (isObject && (Symbol.iterator in source || Symbol.asyncIterator in source)) return;

@@ -46,7 +46,7 @@ export function translateOlderOptions(input: Record<string, unknown>, path: stri
   if (options.buffer === false) options.buffer = { size: 1 };
   if (isRecord(autoFlush) && autoFlush.delay !== undefined) {
     const { delay, ...rest } = autoFlush;
-    if (rest.interval !== undefined) throw twice(path, 'autoFlush.delay', 'autoFlush.interval');
+    if (rest.interval !== undefined) throw givenTwice(path, 'autoFlush.delay', 'autoFlush.interval');
     options.autoFlush = { ...rest, interval: duration(delay, pathOf(path, 'autoFlush.delay')) };
   }
 
@@ -55,7 +55,7 @@ export function translateOlderOptions(input: Record<string, unknown>, path: stri
     ['retries', 'timer', retries],
   ] as const) {
     if (value === undefined) continue;
-    if (options.retry !== undefined) throw twice(path, name, 'retry');
+    if (options.retry !== undefined) throw givenTwice(path, name, 'retry');
     const read = orOff(group<Record<string, number>>({ [field]: wholeNumber(0) }))(value, pathOf(path, name));
     options.retry = read && {
       attempts: (read[field] ?? 0) + 1,
@@ -67,6 +67,6 @@ export function translateOlderOptions(input: Record<string, unknown>, path: stri
   return options;
 }
 
-function twice(path: string, older: string, name: string): OptionsError {
+function givenTwice(path: string, older: string, name: string): OptionsError {
   return new OptionsError(`${pathOf(path, older)} is another name for ${name}: give one`);
 }

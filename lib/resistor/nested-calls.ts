@@ -1,5 +1,5 @@
 // A run of a @Batched method holds a thread while it waits for a call that it made. If that call leads back to the
-// same method and all threads wait so, nothing could ever start. This file finds such a circle.
+// same method and every thread waits like that, nothing could ever start. This file finds such a cycle.
 
 import { createStorage, type Storage } from '../core/support/async-context.js';
 
@@ -10,7 +10,7 @@ interface Run {
   hasEnded: boolean;
 }
 
-/** Nothing else can see that a call was made inside a run, after an await. */
+/** Tells which run a call was made in, also after an await. */
 let storage: (Storage<Run> & { disable?(): void }) | undefined;
 /** Without AsyncLocalStorage, as in a browser, only a call that is made at once is seen. */
 let running: Run | undefined;
@@ -22,8 +22,8 @@ export class NestedCalls {
   /** For each method that is waited for, by how many runs. */
   private readonly waitsFor = new Map<NestedCalls, number>();
 
-  /** `onCircle` is called when this method has become part of a circle. */
-  constructor(private readonly onCircle: () => void) {}
+  /** `onCycle` is called when this method has become part of a cycle. */
+  constructor(private readonly onCycle: () => void) {}
 
   /** Whether all of that many threads wait for calls, some of which lead back here. */
   isDeadlocked(threads: number): boolean {
@@ -35,11 +35,11 @@ export class NestedCalls {
     const run: Run = { owner: this, waitsFor: new Map(), hasEnded: false };
     unfinishedRuns++;
     try {
-      return await inside(run, work);
+      return await runInside(run, work);
     } finally {
       run.hasEnded = true;
       for (const method of run.waitsFor.keys()) this.stopWaiting(run, method);
-      // While it is enabled, it slows every promise of the process.
+      // An enabled AsyncLocalStorage slows every promise of the process.
       if (--unfinishedRuns === 0) storage?.disable?.();
     }
   }
@@ -59,7 +59,7 @@ export class NestedCalls {
   private startWaiting(run: Run, method: NestedCalls): void {
     if (run.waitsFor.size === 1) this.waitingRuns++;
     addTo(this.waitsFor, method, 1);
-    method.reportCircleWith(this);
+    method.reportCycleWith(this);
   }
 
   private stopWaiting(run: Run, method: NestedCalls): void {
@@ -68,9 +68,9 @@ export class NestedCalls {
     addTo(this.waitsFor, method, -1);
   }
 
-  private reportCircleWith(caller: NestedCalls): void {
+  private reportCycleWith(caller: NestedCalls): void {
     const reachable = this.reachable();
-    if (reachable.has(caller)) for (const method of reachable) method.onCircle();
+    if (reachable.has(caller)) for (const method of reachable) method.onCycle();
   }
 
   /** The methods that this one waits for, directly or through others. */
@@ -89,7 +89,7 @@ function addTo<Key>(counts: Map<Key, number>, key: Key, amount: number): number 
   return count;
 }
 
-function inside(run: Run, work: () => Promise<unknown>): Promise<unknown> {
+function runInside(run: Run, work: () => Promise<unknown>): Promise<unknown> {
   if ((storage ??= createStorage())) return storage.run(run, work);
   const outer = running;
   running = run;

@@ -82,7 +82,7 @@ export class Resistor<Item = unknown, Result = void> implements Listenable<Resis
   push(record: Item): Promise<void> {
     const { engine } = this;
     try {
-      // Without a compiler to object, a second record would vanish.
+      // In JavaScript, a second argument would otherwise be dropped silently.
       if (arguments.length > 1)
         throw new OptionsError(`${engine.name}: push takes one record: for more, use pushAll`);
       engine.accept(entryOf(record));

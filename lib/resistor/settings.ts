@@ -43,7 +43,7 @@ export interface ResistorLayer {
  */
 export type WorkerKind = 'batch' | 'record' | 'slices';
 
-/** Every layer and default, laid together. A bound that is off is `Infinity`. */
+/** All layers and defaults, merged. A bound that is off is `Infinity`. */
 export interface ResistorSettings {
   readonly kind: WorkerKind;
   readonly threads: number;
@@ -57,7 +57,7 @@ export interface ResistorSettings {
   readonly timeout: number;
   readonly perRecord: boolean;
   readonly bisect: boolean;
-  /** Unset, records wait only once the dead letters are about to forget. */
+  /** Unset, records wait only once the dead letters have reached their limit. */
   readonly whenDown: 'wait' | 'fail' | undefined;
   readonly capacity: number;
   readonly dropOldest: boolean;
@@ -103,13 +103,13 @@ export function translateOptions(input: Record<string, unknown>, path: string): 
   );
 }
 
-/** Only the number itself makes a worker take single records: text is configuration, which cannot change a type. */
+/** Only the number 1 makes a worker take single records. The string `'1'`, as from the environment, must not. */
 export function kindOf(options: unknown): WorkerKind {
   const buffer = (options as { buffer?: { size?: unknown } | false } | undefined)?.buffer;
   return buffer === false || buffer?.size === 1 ? 'record' : 'batch';
 }
 
-/** Lays the layers over the defaults, the last on top, and checks the options that depend on one another. */
+/** Merges the layers into the defaults, later ones winning, and checks the options that depend on one another. */
 export function settingsOf(
   kind: WorkerKind,
   path: string,

@@ -60,7 +60,7 @@ export interface RateLimiterOptions {
 /** Keeps worker calls under a rate, as `@Throttle` does: on a sliding window, and paused by a Retry-After. */
 export class RateLimiterStrategy implements Strategy {
   private readonly throttle: object;
-  private readonly lanes = new Lanes<Policy>();
+  private readonly states = new PerThread<Policy>();
 
   constructor(options?: RateLimiterOptions) {
     const { burst, adapt } = THROTTLE_SCHEMA;
@@ -71,16 +71,16 @@ export class RateLimiterStrategy implements Strategy {
 
   schedule(run: () => Promise<unknown>, turn: Turn): Promise<unknown> {
     const { call, scope, threadId } = turn;
-    return this.laneOf(scope, call.name, threadId).execute(call, run);
+    return this.throttleOf(scope, call.name, threadId).execute(call, run);
   }
 
   /** @internal */
   check(scope: Scope, name: string, threadId: number | undefined): void {
-    this.laneOf(scope, name, threadId);
+    this.throttleOf(scope, name, threadId);
   }
 
-  private laneOf(scope: Scope, name: string, threadId: number | undefined): Policy {
-    return this.lanes.get(scope, threadId, () => {
+  private throttleOf(scope: Scope, name: string, threadId: number | undefined): Policy {
+    return this.states.get(scope, threadId, () => {
       const options = { ...this.throttle, key: threadId === undefined ? undefined : () => threadId };
       return buildPolicy({ scope, name }, { ...throttlePolicy, inherit: () => ({}) }, options);
     });
@@ -96,7 +96,7 @@ export interface IntervalOptions {
 /** Leaves a pause between worker calls: none starts within `interval` of the start or the end of another. */
 export class IntervalStrategy implements Strategy {
   private readonly interval: number;
-  private readonly lanes = new Lanes<WaitQueue>();
+  private readonly states = new PerThread<WaitQueue>();
 
   constructor(options?: IntervalOptions) {
     this.interval = readOptions({ interval: duration }, options, 'IntervalStrategy:').interval ?? 1000;
@@ -104,16 +104,17 @@ export class IntervalStrategy implements Strategy {
 
   schedule(run: () => Promise<unknown>, turn: Turn): Promise<unknown> {
     const { call, scope, threadId } = turn;
-    const queue = this.lanes.get(
+    const queue = this.states.get(
       scope,
       threadId,
-      () => new WaitQueue(new Pause(this.interval), DEFAULT_QUEUE_BOUNDS, scope),
+      () => new WaitQueue(new QuietInterval(this.interval), DEFAULT_QUEUE_BOUNDS, scope),
     );
     return queue.enter(call, run, 1);
   }
 }
 
-class Pause implements Limit {
+/** The limit of `IntervalStrategy`: every start and end of a call begins the interval afresh. */
+class QuietInterval implements Limit {
   private until = -Infinity;
 
   constructor(private readonly length: number) {}
@@ -141,14 +142,14 @@ class Pause implements Limit {
   }
 }
 
-/** A strategy's state for each thread, or for all together. Like all state, it starts afresh with new options. */
-class Lanes<Lane> {
-  private readonly byConfiguration = new WeakMap<Configuration, Map<number | undefined, Lane>>();
+/** A strategy's state for each thread, or for all together. It is reset when the scope is configured anew. */
+class PerThread<State> {
+  private readonly byConfiguration = new WeakMap<Configuration, Map<number | undefined, State>>();
 
-  get({ configuration }: Scope, threadId: number | undefined, create: () => Lane): Lane {
+  get({ configuration }: Scope, threadId: number | undefined, create: () => State): State {
     if (!this.byConfiguration.has(configuration)) this.byConfiguration.set(configuration, new Map());
-    const lanes = this.byConfiguration.get(configuration)!;
-    if (!lanes.has(threadId)) lanes.set(threadId, create());
-    return lanes.get(threadId)!;
+    const states = this.byConfiguration.get(configuration)!;
+    if (!states.has(threadId)) states.set(threadId, create());
+    return states.get(threadId)!;
   }
 }

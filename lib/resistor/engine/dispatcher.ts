@@ -118,7 +118,7 @@ export class Dispatcher<Item> {
     this.updateExpiryTimer();
   }
 
-  /** Takes out all records in the queue, and those of the others that `picks`. `end` must end them. */
+  /** Takes out all queued records, and those of running batches that `picks` selects. `end` must end them. */
   withdraw<Result>(
     picks: (entry: Entry<Item>) => boolean,
     reason: Error,
@@ -177,7 +177,7 @@ export class Dispatcher<Item> {
     counts.opened++;
 
     const wasLast = this.queue.ready === 0;
-    // A batch belongs to no one caller, so it runs in the context of none.
+    // A batch has many callers, so it runs outside the async context of any.
     detached(() => {
       events.emit('thread.opened', { threadId: assignment.threadId! });
       if (wasLast) events.emit('queue.empty', undefined);

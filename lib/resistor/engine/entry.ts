@@ -40,7 +40,7 @@ export interface Entry<Item = unknown> {
   job?: BatchJob<Item>;
 }
 
-/** Not a class: V8 learns when the objects of a literal live long, as in a long queue, and then stops copying them. */
+/** A literal and not a class, because V8 pretenures long-lived literals, which spares a long queue much copying. */
 export function entryOf<Item>(
   record: Item,
   resolve?: Entry['resolve'],
@@ -51,7 +51,7 @@ export function entryOf<Item>(
 
 let latestResolve: Entry['resolve'];
 
-/** One executor for all, since a burst of `submit` spends most of its time on garbage, such as a closure for each. */
+/** One promise executor for every `submit`, to save a closure for each: a burst spends most of its time collecting garbage. */
 function keepResolve(resolve: (result: unknown) => void): void {
   latestResolve = resolve;
 }
@@ -73,7 +73,7 @@ export function recordsOf<Item>(entries: readonly Entry<Item>[]): Item[] {
   return entries.map((entry) => entry.record);
 }
 
-/** The entries whose fate is still open. */
+/** The entries that have not ended. */
 export function unended<Item>(entries: readonly Entry<Item>[]): readonly Entry<Item>[] {
   if (!entries.some((entry) => entry.ended)) return entries;
   return entries.filter((entry) => !entry.ended);

@@ -30,7 +30,7 @@ export class Group<Item> implements RetryHooks {
   private readonly deadline: Deadline | undefined;
   /** Made at the first failure that may be an outage. */
   private resender: Resender<Item> | undefined = undefined;
-  /** Of the last attempt. It has no outcome if it threw. */
+  /** The outcome of the last attempt, unless it threw. */
   private outcome: Answer<Item> | NotSent | undefined = undefined;
   private thrown: { error: unknown } | undefined = undefined;
   /** The records of the last attempt. */
@@ -225,7 +225,7 @@ export class Group<Item> implements RetryHooks {
     );
   }
 
-  /** A result that `retryOnResult` refuses is a failure, or its records would be lost. */
+  /** A result that `retryOnResult` refuses is a failure, since its records would otherwise count as done. */
   private refuseAnswer({ entries, value }: Answer<Item>): void {
     const { config, ledger } = this.parts;
     const message = `${config.name}: retry.retryOnResult refused the worker's result`;

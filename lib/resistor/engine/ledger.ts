@@ -94,7 +94,7 @@ export class Ledger<Item> {
     else if (letters.length > 0 && !this.hasDeadLetterListener) this.logDeadLetters(withLetter, reason);
 
     for (const entry of dying) entry.reject?.(entry.error);
-    // With `whenDown` unset the outage is there to keep dead letters from being forgotten.
+    // With `whenDown` unset, the waiting exists to prevent evictions, so a failed probe must not cause one.
     const mayEvict = !(reason === 'failed' && this.outage.isDown && settings.whenDown === undefined);
     if (!hooks.onDeadLetter) for (const letter of letters) this.store(letter, mayEvict);
     if (!scope.hears('rejected')) return;
@@ -123,13 +123,13 @@ export class Ledger<Item> {
     this.deadLetter(expired, 'expired');
   }
 
-  /** Ends records by handing them back. */
+  /** Ends records as cleared, and gives them. */
   clear(entries: readonly Entry<Item>[]): Item[] {
     let error: CancelledError | undefined;
     this.end(entries);
     for (const entry of entries) {
       if (entry.inWorker) entry.uncertain = true;
-      // Whoever cleared the record has it, so its submitter need not be listening.
+      // The caller of `clear` gets the record, so this rejection must not be reported as unhandled.
       entry.outcome?.catch(ignore);
       entry.reject?.((error ??= new CancelledError(`${this.config.name}: the record was cleared`)));
     }
@@ -168,7 +168,7 @@ export class Ledger<Item> {
     return entries.map((entry) => this.show(entry.record));
   }
 
-  /** All end before any listener runs, because a listener may clear or close. */
+  /** All are marked as ended before any listener runs, because a listener may clear or close. */
   private end(entries: readonly Entry<Item>[]): void {
     for (const entry of entries) {
       entry.ended = true;

@@ -65,7 +65,7 @@ export class Outage {
     return Math.max(this.notBefore, this.failedAt + gap);
   }
 
-  /** Whether a batch that has not failed may probe at once. Otherwise each bad address would stop all for a gap. */
+  /** Whether a batch that has not failed may probe at once. Otherwise each bad destination would stall the rest. */
   get mayProbeWithNewBatchNow(): boolean {
     return this.mayBeOneDestination && this.failedProbes === 0 && this.notBefore <= this.failedAt;
   }

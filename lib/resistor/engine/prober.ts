@@ -20,14 +20,15 @@ export interface ProberParts<Item> {
 
 /**
  * Holds batches back in an outage, and lets one at a time probe. With several threads, the batches that it holds
- * take turns with those in the queue, so that an address that is down for good cannot block the others.
+ * take turns with those in the queue, so that a destination that is down for good cannot block the others.
+ * Outside an outage it gives threads back to the batches that it still holds.
  */
 export class Prober<Item> {
   /** In the order of their turns, each with the function that lets it go on. */
   private readonly held = new Map<Assignment<Item>, () => void>();
   private probe: Assignment<Item> | undefined = undefined;
   private isQueuesTurn = true;
-  /** The queue is probed from both ends, since neighbours often go to the same address. */
+  /** The queue is probed from both ends, since neighbours often go to the same destination. */
   private takesNewest = true;
   /** Outside an outage, parked and queued batches take turns for a thread. */
   private prefersParked = true;

@@ -5,7 +5,7 @@ export class ThreadIds {
   private rested: number[] = [];
   private fresh = 0;
 
-  /** With `rotate` the thread that has rested longest goes first, since a limit for each thread holds it least. */
+  /** With `rotate` the thread that has rested longest goes first, since its own limiter is the most likely to be free. */
   constructor(
     private readonly count: number,
     private readonly rotate: boolean,
