@@ -54,6 +54,10 @@ export class Dispatcher<Item> {
     return this.threads.inUse;
   }
 
+  get hasQueued(): boolean {
+    return this.queue.size > 0;
+  }
+
   /** Whether any batch that has left the queue is unfinished. */
   get isWorking(): boolean {
     return this.taken.size > 0;
@@ -86,6 +90,11 @@ export class Dispatcher<Item> {
     this.queue.flush();
     this.countFlush();
     this.dispatch();
+  }
+
+  /** Sends the batch that is still gathering, if there is one. */
+  flushPartial(): void {
+    if (this.queue.gathering) this.flush();
   }
 
   /** Resolves when the records that are here now have ended. */

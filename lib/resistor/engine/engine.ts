@@ -1,9 +1,8 @@
-import type { Unfinished } from '../../core/scope/backlog.js';
 import type { Scope } from '../../core/scope/scope.js';
 import type { Reporter, Snapshot } from '../../core/scope/snapshot.js';
 import type { Emitter } from '../../core/support/emitter.js';
-import { CancelledError, ClosedError } from '../../errors.js';
-import { now, Timer } from '../../time/clock.js';
+import { CancelledError, type ClosedError } from '../../errors.js';
+import { now } from '../../time/clock.js';
 import type { ResistorAnalytics } from '../analytics.js';
 import type { DeadLetters, DeathReason, ReplayResult } from '../dead-letters.js';
 import type { ResistorEvents } from '../events.js';
@@ -13,8 +12,8 @@ import { BatchQueue } from './batch-queue.js';
 import type { AnyWorker, EngineConfig, EngineHooks } from './config.js';
 import { Dispatcher } from './dispatcher.js';
 import { entryOf, type Entry } from './entry.js';
-import { Latch } from './latch.js';
 import { Ledger } from './ledger.js';
+import { Lifecycle } from './lifecycle.js';
 import { Outage } from './outage.js';
 import { Pause } from './pause.js';
 import { planOf, type Plan } from './plan.js';
@@ -34,10 +33,10 @@ export interface EngineOptions<Item> {
 }
 
 /**
- * What `Resistor`, `DurableResistor`, `@Batched` and `processAll` run on. It joins the private parts, and is paused,
- * drained and closed. `Admission` lets records in, the dispatcher moves them to threads, and the ledger ends them.
+ * What `Resistor`, `DurableResistor`, `@Batched` and `processAll` run on. It joins the private parts:
+ * `Admission` lets records in, `Dispatcher` moves them to threads, `Ledger` ends them, and `Lifecycle` drains and closes.
  */
-export class Engine<Item> implements Unfinished, Reporter {
+export class Engine<Item> implements Reporter {
   /** For sources that wait where a push would overflow, and through a pause or an outage. */
   readonly room: Room = new Room(() => this.isClosed || !(this.admission.isFull || this.queue.lastFull));
 
@@ -47,33 +46,33 @@ export class Engine<Item> implements Unfinished, Reporter {
   private readonly admission: Admission<Item>;
   private readonly outage: Outage;
   private readonly dispatcher: Dispatcher<Item>;
+  private readonly lifecycle: Lifecycle<Item>;
   private readonly pausing = new Pause();
-  private readonly waits = new Waits();
-  private readonly resends = new ResendWaits();
-  private readonly drained = new Latch();
-  /** Set once `stop` has run. Workers that still run are no longer waited for. */
-  private isCutOff = false;
-  /** From the first record until nothing waits or runs. */
-  private isBusy = false;
 
   constructor({ name, scope, worker, settings: given, hooks = {}, plan }: EngineOptions<Item>) {
     // The parts keep this object, and `update` writes to it.
     const settings = { ...given };
     const config = (this.config = { name, scope, worker, settings, hooks, plan, instance: undefined });
+    const resends = new ResendWaits();
     const outage = (this.outage = new Outage(settings, {
       started: (error) => this.onOutageStarted(error),
       ended: (elapsed) => this.onOutageEnded(elapsed),
-      abandoned: () => this.resends.abandon(),
+      abandoned: () => resends.abandon(),
       handlesDeadLetters: () => this.events.hears('record.dead'),
     }));
     const ledger = (this.ledger = new Ledger<Item>(config, outage, {
       replay: (record, onAccept) => this.replay(record, onAccept),
-      onSinkIdle: () => this.leaveBacklogIfDone(),
+      onSinkIdle: () => this.lifecycle.leaveBacklogIfDone(),
     }));
     this.queue = new BatchQueue(settings);
     this.admission = new Admission(config, this.queue, ledger);
-    const parts = { config, ledger, outage, pause: this.pausing, waits: this.waits, resends: this.resends };
-    this.dispatcher = new Dispatcher(parts, this.queue, () => this.onProgress());
+    const parts = { config, ledger, outage, pause: this.pausing, waits: new Waits(), resends };
+    const onProgress = (): void => this.onProgress();
+    this.dispatcher = new Dispatcher(parts, this.queue, onProgress);
+    this.lifecycle = new Lifecycle(parts, this.admission, this.dispatcher, {
+      resume: () => this.resume(),
+      onProgress,
+    });
   }
 
   get name(): string {
@@ -125,7 +124,7 @@ export class Engine<Item> implements Unfinished, Reporter {
   }
 
   get isIdle(): boolean {
-    return !this.isBusy;
+    return !this.lifecycle.isBusy;
   }
 
   /** Whether records wait for an outage to pass. */
@@ -197,7 +196,7 @@ export class Engine<Item> implements Unfinished, Reporter {
 
   /** Sends the batch that is still gathering, if there is one. */
   flushPartial(): void {
-    if (this.queue.gathering) this.dispatcher.flush();
+    this.dispatcher.flushPartial();
   }
 
   /** Resolves when the records that are here now have ended. */
@@ -238,65 +237,22 @@ export class Engine<Item> implements Unfinished, Reporter {
   }
 
   /** Resolves when nothing waits or runs. */
-  async drain(): Promise<void> {
-    if (!this.isBusy) return;
-    const drained = this.drained.wait();
-    this.flushPartial();
-    await drained;
+  drain(): Promise<void> {
+    return this.lifecycle.drain();
   }
 
   /** Refuses new records, and drains for at most `timeout`. */
-  async close(timeout: number): Promise<void> {
-    this.admission.close();
-    const timer = new Timer(timeout, () => this.stop());
-    this.limitWaiting(timeout);
-    this.resume();
-    await this.drain();
-    timer.cancel();
-    this.outage.abandon();
-    await this.ledger.sink?.writing;
+  close(timeout: number): Promise<void> {
+    return this.lifecycle.close(timeout);
   }
 
   /** Moves to another scope, as when an application takes over a Resistor that was made by hand. */
   adopt(scope: Scope, name: string): void {
     const plan = planOf(this.config.settings, scope, name);
-    this.scope.backlog.delete(this);
+    this.lifecycle.moveBacklog(this.scope, scope);
     this.scope.resistors.delete(this);
     Object.assign(this.config, { scope, name, plan });
     scope.resistors.add(this);
-    if (this.isBusy || this.ledger.sink?.writing) scope.backlog.add(this);
-  }
-
-  describe(): string {
-    if (this.open > 0) return `${this.open} records of ${this.name}`;
-    return this.isBusy ? `a worker of ${this.name}` : `the dead-letter sink of ${this.name}`;
-  }
-
-  flushForShutdown(): void {
-    this.limitWaiting(this.scope.backlog.timeout);
-    this.resume();
-    this.flushPartial();
-  }
-
-  /** Ends every record as a `'shutdown'` dead letter, and aborts the workers. */
-  stop(): void {
-    const error = new ClosedError(`${this.name} closed before the record was done`);
-    const inWorker = new ClosedError(
-      `${this.name} closed while a worker had the record, and may have done it`,
-    );
-    this.admission.close();
-    this.isCutOff = true;
-    this.outage.abandon();
-    this.dispatcher.withdraw(
-      () => true,
-      error,
-      (entries) => {
-        for (const entry of entries) entry.error = entry.inWorker ? inWorker : error;
-        this.ledger.deadLetter(entries, 'shutdown');
-      },
-    );
-    this.dispatcher.dispatch();
-    this.onProgress();
   }
 
   report({ resistors }: Snapshot): void {
@@ -337,41 +293,18 @@ export class Engine<Item> implements Unfinished, Reporter {
     const { admission } = this;
     const { settings, scope } = this.config;
     if (settings.maxAge !== Infinity) entry.acceptedAt ??= now();
-    if (!this.isBusy) scope.backlog.add(this);
-    this.isBusy = true;
+    this.lifecycle.markBusy();
     this.ledger.counts.received++;
     if (settings.dropOldest && admission.isFull)
       this.dispatcher.addInPlaceOfOldest(entry, admission.fullError());
     else this.dispatcher.add(entry);
-
-    if (!scope.backlog.shuttingDown) return;
-    this.limitWaiting(scope.backlog.timeout);
-    // Under a limiter, each partial batch would cost a turn, so records gather until the threads are free.
-    if (!settings.strategy || this.dispatcher.running === 0) this.flushForShutdown();
-  }
-
-  /** A close with no timeout must end, unless the user has asked to wait for an outage. */
-  private limitWaiting(timeout: number): void {
-    if (timeout === Infinity) this.outage.waitOnlyIfAsked();
-    else this.waits.fitInto(timeout);
+    if (scope.backlog.shuttingDown) this.lifecycle.flushLateRecord();
   }
 
   private onProgress(): void {
-    const { queue, dispatcher, config } = this;
     this.room.offer();
-    config.hooks.onRoom?.();
-    // A record that came during a drain must not wait for the timer, of which there may be none.
-    const isAwaited = this.drained.isAwaited || config.scope.backlog.shuttingDown;
-    if (isAwaited && (!dispatcher.isWorking || this.outage.isDown)) this.flushPartial();
-    if (!this.isBusy || queue.size > 0 || (dispatcher.isWorking && !this.isCutOff)) return;
-    this.isBusy = false;
-    this.leaveBacklogIfDone();
-    this.drained.open();
-    this.events.emit('empty', undefined);
-  }
-
-  private leaveBacklogIfDone(): void {
-    if (!this.isBusy && !this.ledger.sink?.writing) this.scope.backlog.delete(this);
+    this.config.hooks.onRoom?.();
+    this.lifecycle.checkDrained();
   }
 
   private onOutageStarted(error: unknown): void {

@@ -51,7 +51,7 @@ export function entryOf<Item>(
 
 let latestResolve: Entry['resolve'];
 
-/** One promise executor for every `submit`, to save a closure for each: a burst spends most of its time collecting garbage. */
+/** One promise executor for every `submit`. A closure for each would make a burst spend its time collecting garbage. */
 function keepResolve(resolve: (result: unknown) => void): void {
   latestResolve = resolve;
 }
