@@ -68,7 +68,7 @@ export {
   type RetryFunctionOptions,
   type RetryOutcome,
 } from './policies/retry/functions.js';
-export type { RetryHook, RetryOptions } from './policies/retry/options.js';
+export type { RetryFactory, RetryHook, RetryOptions } from './policies/retry/options.js';
 export {
   WithBackoff,
   WithConnectionErrorMessageBackoff,

@@ -15,24 +15,37 @@ export interface BatchedOptions extends Omit<ResistorOptions, 'name' | 'deadLett
   key?: KeyFunction;
 }
 
+type BatchMethod = (items: never[], ...rest: never[]) => PromiseLike<readonly unknown[]>;
+
+/** What the compiler says of any other method. `PolicyDecorator` explains how the signatures make it say so. */
+type MustBeBatch = 'Make this method async: it must take an array, and return a promise of an array';
+
 /** A decorator for a method from an array to a promise of an array. */
 export interface BatchedDecorator {
   /**
    * Under `experimentalDecorators`.
    * @typeParam Decorated - The method, whose type is kept.
    */
-  <Decorated extends (items: never[], ...rest: never[]) => PromiseLike<readonly unknown[]>>(
+  <Decorated extends BatchMethod & { readonly unmetConstraint?: never }>(
     target: object,
     key: string | symbol,
-    descriptor: TypedPropertyDescriptor<Decorated>,
+    descriptor: 'unmetConstraint' extends keyof Decorated ? MustBeBatch : TypedPropertyDescriptor<Decorated>,
+  ): void;
+  /**
+   * As a legacy decorator that another one calls.
+   * @typeParam Decorated - The method, whose type is kept.
+   */
+  <Decorated extends BatchMethod>(
+    ...args: [target: object, key: string | symbol, descriptor: TypedPropertyDescriptor<Decorated>]
   ): void;
   /**
    * As a standard decorator.
    * @typeParam Decorated - The method, whose type is kept.
    */
-  <Decorated extends (items: never[], ...rest: never[]) => PromiseLike<readonly unknown[]>>(
-    method: Decorated,
+  <Decorated extends BatchMethod>(
+    method: Decorated | MustBeBatch,
     context: { readonly kind: 'method' },
+    ...none: []
   ): Decorated;
 }
 
@@ -65,5 +78,6 @@ function definition(): PolicyDefinition<BatchedSettings> {
  * Merges concurrent calls of a method from an array to an array of the same length, and splits large ones. Each
  * caller gets its own slice. All callers of a singleton are merged unless `key` tells them apart.
  */
-export const Batched: (options?: BatchedOptions & Pick<DecoratorOptions, 'policy'>) => BatchedDecorator =
-  /* @__PURE__ */ definePolicy<BatchedSettings, BatchedOptions>(/* @__PURE__ */ definition());
+export const Batched = /* @__PURE__ */ definePolicy<BatchedSettings, BatchedOptions>(
+  /* @__PURE__ */ definition(),
+) as (options?: BatchedOptions & Pick<DecoratorOptions, 'policy'>) => BatchedDecorator;

@@ -25,6 +25,9 @@ describe('the compiler explains', () => {
     /^TS1241: [^.]+\.\s+Argument of type '[^']+' is not assignable to parameter of type '"Make this method async: [^']+'\.$/,
   ]);
   gives('that under standard decorators', plain, [/Make this method async/], compiler('standard'));
+  gives('that for @Batched', 'class Users { @Batched() load(ids: number[]) { return ids; } }', [
+    /^TS1241: [^.]+\.\s+Argument of type '[^']+' is not assignable to parameter of type '"Make this method async: it must take an array[^']+'\.$/,
+  ]);
   gives('a bare name of a policy', "Retry('payments');", [/write \{ policy: 'payments' \}/]);
   gives('maxAttempts', 'Retry({ maxAttempts: 3 });', [/Write attempts in place of maxAttempts/]);
 });

@@ -55,6 +55,7 @@ async function serve(script) {
 export const bundleCells = {
   async 'bundle-sizes'(project, context) {
     await project.install();
+    const tooLarge = [];
     for (const { names, without, limit } of BUNDLES) {
       const { code, files } = await bundle(project, `export ${names} from 'resistor-kit';`);
       const [minified, gzipped] = [code, gzipSync(code, { level: 9 })].map(({ length }) => length / 1000);
@@ -64,8 +65,9 @@ export const bundleCells = {
         [],
         `${names} draws on code that it does not use`,
       );
-      assert.ok(gzipped <= limit, `${names} has grown past ${limit} kB gzipped`);
+      if (gzipped > limit) tooLarge.push(`${names} has grown past ${limit} kB gzipped`);
     }
+    assert.deepEqual(tooLarge, []);
     assert.deepEqual((await bundle(project, "import 'resistor-kit';")).files, []);
   },
 

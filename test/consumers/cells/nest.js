@@ -4,7 +4,15 @@ import { ours } from '../project.js';
 
 /** Between them they cover each value. Those with `neighbours` also install other packages' decorators. */
 const CELLS = [
-  { nest: 10, format: 'cjs', runner: 'jest', compiler: 'tsc', platform: 'express', node: 20 },
+  {
+    nest: 10,
+    format: 'cjs',
+    runner: 'jest',
+    compiler: 'tsc',
+    platform: 'express',
+    node: 20,
+    neighbours: true,
+  },
   { nest: 10, format: 'esm', runner: 'node', compiler: 'tsc', platform: 'fastify', node: 24 },
   {
     nest: 11,
@@ -38,6 +46,13 @@ const COMPANIONS = {
 };
 
 const NEIGHBOURS = {
+  10: {
+    '@nestjs/config': '^3',
+    '@nestjs/schedule': '^4',
+    '@nestjs/swagger': '^7',
+    '@nestjs/throttler': '^6',
+    'nestjs-cls': '^6',
+  },
   11: {
     '@nestjs/config': '^4',
     '@nestjs/schedule': '^6',
@@ -181,6 +196,8 @@ function writeSources(project, { nest, format, runner, platform, neighbours }) {
   if (RUNNERS[runner].timers) {
     project.copy('fake-timers');
     project.write('src/runner.ts', RUNNERS[runner].timers);
+  } else {
+    project.copy('mock-timers');
   }
   const adapter = platform === 'express' ? 'ExpressAdapter' : 'FastifyAdapter';
   project.write('src/platform.ts', `export { ${adapter} as Adapter } from '@nestjs/platform-${platform}';`);
