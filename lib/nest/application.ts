@@ -5,7 +5,7 @@ import { instanceOf, providersOf } from './nest-internals.js';
 import { APPLICATION } from './tokens.js';
 
 /**
- * What one Nest application has of ours. The parts are fields, and not providers of their own, because
+ * This package's state in one Nest application. The parts are fields, and not providers of their own, because
  * @nestjs/observe wraps each provider in a proxy that would trace every call of their methods.
  */
 export interface Application {

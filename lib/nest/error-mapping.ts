@@ -92,9 +92,9 @@ class MapperSlot implements NestInterceptor {
   }
 }
 
-const slotted = /* @__PURE__ */ new WeakSet<Type>();
+const classesWithSlot = /* @__PURE__ */ new WeakSet<Type>();
 
 function addSlot(type: Type): void {
-  if (!slotted.has(type)) UseInterceptors(MapperSlot)(type);
-  slotted.add(type);
+  if (!classesWithSlot.has(type)) UseInterceptors(MapperSlot)(type);
+  classesWithSlot.add(type);
 }

@@ -6,7 +6,7 @@ import { APPLICATION, FEATURE, FEATURE_OPTIONS, type FeatureClass } from './toke
 
 const REGISTRATION = /* @__PURE__ */ Symbol('resistor-kit feature registration');
 
-/** The module of `forFeature`. At boot the root finds its options. In a lazily loaded module it hands them in. */
+/** The module of `forFeature`. At boot the root module reads its options. Loaded lazily, it registers them itself. */
 export function featureModule(known: object): DynamicModule {
   const module = featureClass({ known });
   // With nothing to inject, this runs before any provider that could use the options.

@@ -6,7 +6,7 @@ import { setDistance, unsupportedNest } from './nest-internals.js';
 import type { Shutdown } from './shutdown.js';
 import { startProviders } from './start-providers.js';
 
-/** Hears each of Nest's hooks twice, through two modules: before every other module, and after. */
+/** Gets each of Nest's lifecycle hooks twice, through two modules: before every other module, and after them all. */
 export class Lifecycle {
   private hasDrained = false;
 

@@ -208,9 +208,13 @@ function hasMessageHandlers(type: Type): boolean {
     .some((name) => hasMetadata(prototype[name]!, HANDLER_TYPE, PATTERN));
 }
 
-/** Nest sets `key` together with `companion`, so finding the companion alone means that the key was renamed. */
+/**
+ * Nest sets `key` together with `companion`, so finding the companion alone means that the key was renamed.
+ * A boot asks this of every provider, and `Reflect.hasMetadata` would also search the built-in prototypes each time.
+ */
 function hasMetadata(target: object, key: string, companion: string): boolean {
-  if (Reflect.hasMetadata(key, target)) return true;
+  if (Reflect.hasOwnMetadata(key, target)) return true;
   if (Reflect.hasOwnMetadata(companion, target)) throw unsupportedNest(`it sets no metadata ${key}`);
-  return false;
+  const parent: unknown = Object.getPrototypeOf(target);
+  return typeof parent === 'function' && parent !== Function.prototype && hasMetadata(parent, key, companion);
 }

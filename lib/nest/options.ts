@@ -4,7 +4,7 @@ import { readOptions } from '../internal.js';
 
 /** The options of an application. */
 export interface RetryModuleOptions extends ScopeOptions {
-  /** Options for each Resistor by name, under those given to `ResistorService.create`. */
+  /** Options for each Resistor by name. Those given to `ResistorService.create` win over them. */
   resistors?: Record<string, ResistorOptions | undefined>;
   /** The longest that a shutdown waits for unfinished work, in all. Default: 20 s. */
   shutdownTimeout?: Duration | undefined;

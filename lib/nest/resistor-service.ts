@@ -28,8 +28,8 @@ export interface ManagedResistor {
 @Injectable()
 export class ResistorService {
   private readonly resistors = new Map<string, ManagedResistor>();
-  private boot!: () => void;
-  private readonly booted = new Promise<void>((resolve) => (this.boot = resolve));
+  private markBooted!: () => void;
+  private readonly booted = new Promise<void>((resolve) => (this.markBooted = resolve));
 
   /** @internal */
   constructor(
@@ -50,23 +50,23 @@ export class ResistorService {
     worker: PerRecordWorker<Item, Result>,
     options: PerRecordOptions<Item>,
   ): Resistor<Item, Result>;
-  /** Makes a Resistor whose worker takes a batch. `options` lie over the module's `resistors` of that name. */
+  /** Makes a Resistor whose worker takes a batch. `options` win over the module's `resistors` of that name. */
   create<Item = unknown>(
     name: string,
     worker: BatchWorker<Item>,
     options?: ResistorOptions<Item>,
   ): Resistor<Item>;
   create(name: string, worker: unknown, options?: unknown): Resistor {
-    this.checkFree(name, 'create');
+    this.checkNameIsFree(name, 'create');
     const { scope } = this.application;
     const base = this.application.options.takeResistorOptions(name);
     const resistor = createResistorIn<unknown, void>(scope, name, worker as never, options, base);
-    return this.keep(name, resistor);
+    return this.register(name, resistor);
   }
 
-  /** Takes over one that was made by hand, and gives it back. It gets the application's events and shutdown. */
+  /** Takes over a Resistor that you made yourself, and returns it. It gets the application's events and shutdown. */
   add<Queue extends ManagedResistor>(name: string, resistor: Queue): Queue {
-    this.checkFree(name, 'add');
+    this.checkNameIsFree(name, 'add');
     const methods = ['flush', 'close'] as const;
     if (!methods.every((method) => typeof resistor?.[method] === 'function')) {
       throw invalid(`ResistorService.add: ${show(name)}`, 'an object with flush and close', resistor);
@@ -78,7 +78,7 @@ export class ResistorService {
       );
     }
     adoptResistor(resistor, scope, name, this.booted);
-    return this.keep(name, resistor);
+    return this.register(name, resistor);
   }
 
   /** The Resistor of that name. Throws if there is none. */
@@ -106,16 +106,16 @@ export class ResistorService {
 
   /** @internal */
   onApplicationBootstrap(): void {
-    this.boot();
+    this.markBooted();
   }
 
-  private keep<Queue extends ManagedResistor>(name: string, resistor: Queue): Queue {
+  private register<Queue extends ManagedResistor>(name: string, resistor: Queue): Queue {
     this.resistors.set(name, resistor);
     this.shutdown.add(name, resistor);
     return resistor;
   }
 
-  private checkFree(name: string, method: string): void {
+  private checkNameIsFree(name: string, method: string): void {
     option.text(name, `ResistorService.${method}: the name`);
     if (!this.resistors.has(name)) return;
     throw new OptionsError(

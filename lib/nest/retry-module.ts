@@ -35,14 +35,14 @@ export class RetryModule {
     );
   }
 
-  /** With options that are known at import. */
+  /** Sets up the module with options that are known when it is imported. */
   static forRoot(options: RetryModuleRootOptions = {}): DynamicModule {
     if (!isRecord(options)) throw invalid('RetryModule: options', 'an object', options);
     const { isGlobal, ...known } = options;
     return moduleOf(isGlobal, [], [{ provide: RETRY_MODULE_OPTIONS, useValue: known }], known);
   }
 
-  /** With options from other providers. Until they are made, calls use the built-in ones. */
+  /** Sets up the module with options from other providers. Until those are made, calls use the built-in defaults. */
   static forRootAsync(options: RetryModuleAsyncOptions): DynamicModule {
     const providers = asyncProviders('forRootAsync', RETRY_MODULE_OPTIONS, options);
     return moduleOf(options.isGlobal, options.imports, providers);

@@ -96,7 +96,7 @@ export class RetryService {
   }
 
   /**
-   * Lays new options over a named policy, at once. Queued calls, usage and the state of circuits are kept.
+   * Changes the given fields of a named policy, at once. Queued calls, usage and the state of circuits are kept.
    * Wrong options throw, and change nothing.
    */
   updatePolicy(name: PolicyName, sections: PolicySections): void {

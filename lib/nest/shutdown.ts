@@ -4,12 +4,13 @@ import { now, Timer, type Scope } from '../internal.js';
 
 /** The server still takes requests in the first stage, so under load the work may never run out. */
 const FIRST_STAGE_SHARE = 1 / 4;
-const LONGEST_FIRST_STAGE = 5000;
+const MAX_FIRST_STAGE = 5000;
 
 /** After the timeout, how long dead-letter sinks get for what it cut off. */
-const GRACE = 5000;
+const SINK_GRACE_PERIOD = 5000;
 
-const MOST_REPORTED = 20;
+/** How many pieces of unfinished work the log names. */
+const MAX_REPORTED = 20;
 
 interface Closable {
   close(options: { timeout: number }): Promise<unknown>;
@@ -30,27 +31,27 @@ export class Shutdown {
     this.open.set(name, queue);
   }
 
-  /** Starts the clock and flushes, for connections that close in `onModuleDestroy`. No batch waits to fill from now on. */
+  /** Starts the timeout, and flushes before any connection closes in `onModuleDestroy`. No batch waits to fill after this. */
   async begin(): Promise<void> {
     if (this.deadline !== undefined) return;
     this.deadline = now() + this.timeout;
     // It fires even while Nest waits for the server, so that requests held by a retry or a queue are answered.
-    // It does not hold the process, because a hook that throws can keep Nest from ever reaching `end`.
+    // It does not keep the process alive, because a hook that throws can keep Nest from ever reaching `end`.
     this.timer = new Timer(this.timeout, () => this.cutOff(), false);
     this.scope.backlog.flushForShutdown(this.timeout);
-    await this.emptied(now() + Math.min(this.timeout * FIRST_STAGE_SHARE, LONGEST_FIRST_STAGE));
+    await this.waitUntilEmpty(now() + Math.min(this.timeout * FIRST_STAGE_SHARE, MAX_FIRST_STAGE));
   }
 
   /** Waits for all unfinished work, and closes the queues that keep their records elsewhere, such as in Redis. */
   async drain(): Promise<void> {
     await this.begin();
     const deadline = this.deadline!;
-    if (!(await this.emptied(deadline))) this.cutOff();
+    if (!(await this.waitUntilEmpty(deadline))) this.cutOff();
     // A Resistor stays open for other modules' hooks. Once it is cut off, closing it waits for its sink.
-    const due = [...this.open].filter(
+    const toClose = [...this.open].filter(
       ([, queue]) => this.scope.backlog.stopped || !(queue instanceof Resistor),
     );
-    await Promise.all(due.map(([name, queue]) => this.close(name, queue, deadline)));
+    await Promise.all(toClose.map(([name, queue]) => this.close(name, queue, deadline)));
   }
 
   /** Drains what came since, and refuses whatever would wait from now on. */
@@ -70,7 +71,7 @@ export class Shutdown {
     this.open.delete(name);
     try {
       const closed = await endsBy(
-        Math.max(deadline, now()) + GRACE,
+        Math.max(deadline, now()) + SINK_GRACE_PERIOD,
         queue.close({ timeout: Math.max(0, deadline - now()) }),
       );
       if (!closed) this.scope.log(`${name} did not close within the shutdownTimeout`);
@@ -79,8 +80,8 @@ export class Shutdown {
     }
   }
 
-  /** Whether the work ran out by `time`. */
-  private async emptied(time: number): Promise<boolean> {
+  /** Waits until no work is unfinished, at most until `time`, and tells whether it got there. */
+  private async waitUntilEmpty(time: number): Promise<boolean> {
     const { backlog } = this.scope;
     while (!backlog.isEmpty) {
       if (backlog.stopped || !(await endsBy(time, backlog.emptied()))) return false;
@@ -97,8 +98,8 @@ export class Shutdown {
     const lines = [...counts].map(([description, count]) =>
       count > 1 ? `${description} (${count} times)` : description,
     );
-    const more = lines.length > MOST_REPORTED ? [`${lines.length - MOST_REPORTED} more`] : [];
-    const list = [...lines.slice(0, MOST_REPORTED), ...more].join(', ');
+    const more = lines.length > MAX_REPORTED ? [`${lines.length - MAX_REPORTED} more`] : [];
+    const list = [...lines.slice(0, MAX_REPORTED), ...more].join(', ');
     this.scope.log(`The shutdownTimeout of ${this.timeout} ms cut off ${list}`);
   }
 }

@@ -80,4 +80,4 @@ function definition(): PolicyDefinition<BatchedSettings> {
  */
 export const Batched = /* @__PURE__ */ definePolicy<BatchedSettings, BatchedOptions>(
   /* @__PURE__ */ definition(),
-) as (options?: BatchedOptions & Pick<DecoratorOptions, 'policy'>) => BatchedDecorator;
+) as unknown as (options?: BatchedOptions & Pick<DecoratorOptions, 'policy'>) => BatchedDecorator;
