@@ -10,7 +10,7 @@ import { WorkerPool } from './worker-pool.js';
 function sized({ rate = 1, latency = 1 }) {
   const work = 50 * latency;
   const capacity = 400 * rate;
-  return { work, capacity, workers: (capacity * work) / SECOND, timeout: 20 * work };
+  return { work, capacity, workers: Math.round((capacity * work) / SECOND), timeout: 20 * work };
 }
 
 const shareOf = (perSecond, calls, from, to) =>

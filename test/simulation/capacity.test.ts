@@ -8,7 +8,7 @@ import {
   slowerForGood,
   twiceTheCapacity,
 } from './capacity.js';
-import { exponential, simulate } from './index.js';
+import { exponential, random, simulate, sleep } from './index.js';
 
 // Most of the time would go into the stacks of timeouts.
 const { stackTraceLimit } = Error;
@@ -95,7 +95,46 @@ describe.each([
   });
 });
 
+describe.each([
+  ['priority', halfUrgent, { priority: (source) => (source === 'urgent' ? 1 : 0) }, 'urgent'],
+  ['fairBy', floodingTenant, { fairBy: (tenant) => tenant }, 'quiet'],
+])('%s', (_, incident, options, favoured) => {
+  const run = (guard, seconds): Promise<any> => simulate(4, () => incident(guard, { rate: 0.125, seconds }));
+
+  it(
+    'still counts when 3% of the calls outlast their timeout',
+    async () => {
+      const limited = under(({ capacity }) => Throttle({ limit: capacity, burst: 5, ...options }));
+      const guard = (request, facts) => limited(() => (random() < 0.03 ? sleep(1200) : request()), facts);
+      expect((await run(guard, 20)).answered[favoured]).toBeGreaterThan(0.92);
+    },
+    SLOW,
+  );
+
+  it(
+    'still counts in a window that is four times as long as the timeout, after the first of them',
+    async () => {
+      const guard = under(({ capacity }) => Throttle({ limit: 4 * capacity, interval: '4s', ...options }));
+      const { answered, used } = await run(guard, 60);
+      expect(answered[favoured]).toBeGreaterThan(0.93);
+      expect(used).toBeGreaterThan(0.95);
+    },
+    SLOW,
+  );
+});
+
 describe('an adaptive bulkhead', () => {
+  it(
+    'spends little of a dependency with two workers on measuring it',
+    async () => {
+      const { used } = await simulate(8, () =>
+        slowdown(adaptive, { rate: 0.3, latency: 1 / 3, seconds: 40 }),
+      );
+      expect(used).toBeGreaterThanOrEqual(0.98);
+    },
+    SLOW,
+  );
+
   it(
     'does not creep up in ten minutes of overload',
     async () => {

@@ -86,6 +86,13 @@ describe('adapt', () => {
     expect(smallerShare).toBeGreaterThan(1 / 3);
   });
 
+  it('follows a limit of ten calls a second as it falls and rises', async () => {
+    const server = { Quota: WindowQuota, rate: 0.1, workers: 20 };
+    const { used, refused } = await simulate(2, () => bareRefusals(adaptive({ limit: 100 }), server));
+    expect(used).toBeGreaterThan(0.9);
+    expect(refused).toBeLessThan(0.03);
+  });
+
   it('does not outrun a window that takes ten seconds to refuse', async () => {
     const server = { Quota: WindowQuota, interval: 10 * SECOND, phase: 5 * MINUTE };
     const { used, refused } = await simulate(1, () => bareRefusals(adaptive({ limit: 100 }), server));

@@ -10,7 +10,7 @@ export class Alarm {
   private ringsAt = Infinity;
   private isRingingSoon = false;
   private snoozes = 0;
-  /** What the timer was set with. */
+  /** The `setTimeout` that made the timer. */
   private setWith: unknown = undefined;
 
   constructor(private readonly ring: () => void) {}
@@ -40,7 +40,7 @@ export class Alarm {
     this.timer = detached(() => new Timer(delay, wake));
   }
 
-  /** Rings once the code that is running has ended, however often that asks. */
+  /** Rings in the next promise job. Several requests before then ring once. */
   ringSoon(): void {
     if (this.isRingingSoon) return;
     this.isRingingSoon = true;

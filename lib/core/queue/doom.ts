@@ -25,8 +25,9 @@ export class Forecast {
   isDoomed({ name, deadline }: Call, since: number | undefined, withMargin: boolean): boolean {
     if (deadline === Infinity) return false;
     const time = now();
-    const needed = this.byMethod.get(name)?.long(time) ?? 0;
-    const couldWait = Math.max(0, deadline - (since ?? time) - needed);
+    const allowed = deadline - (since ?? time);
+    const needed = this.byMethod.get(name)?.needed(allowed, time) ?? 0;
+    const couldWait = Math.max(0, allowed - needed);
     return deadline - time <= needed + (withMargin ? Math.min(needed, couldWait / 2) : 0);
   }
 
@@ -39,7 +40,7 @@ export class Forecast {
   }
 }
 
-/** For each call that waited: when it will have run for as long as it waited. */
+/** For each call that waited: the time at which it will have run for as long as it waited. */
 const evenAt = /* @__PURE__ */ new WeakMap<Call, number>();
 
 /** Records that a call which has waited since that time leaves its queue to run. */

@@ -36,6 +36,8 @@ export interface Limit<Weight = number> {
   readonly isShared?: boolean;
   /** The error for a call that may wait no longer. */
   tooSlow(call: Call, weight: Weight): ResilienceError;
+  /** A call has run out of time in a queue that is ordered by `priority` or `fairBy`. */
+  starved?(): void;
   /** A call that had to wait is starting. `since` is when it came, and is known where the limit has this method. */
   waited?(call: Call, since: number): void;
   /** Each call that the queue has started ends in `succeeded` or `failed`, once. */

@@ -63,6 +63,8 @@ export interface Rate {
   observe(charge: Charge, observation: Observation): void;
   /** Starts nothing for that long. */
   pause(milliseconds: number): void;
+  /** For a while, spaces the starts evenly that a sliding window would allow all at once. */
+  spread?(): void;
   /** Takes new rules, and keeps what has been used of each limit that keeps its name. */
   update(rules: RateRules): void;
   /** For each limit of the rules, how much of it `adapt` allows in an interval at present. */

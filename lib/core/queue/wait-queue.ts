@@ -125,7 +125,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
     if (priority !== 0) waiter.priority = priority;
     if (group !== undefined) waiter.group = group;
     this.add(waiter);
-    if (call.abortable) call.onAbort((waiter.onAbort = () => this.drop(waiter, call.reason)));
+    if (call.abortable) call.onAbort((waiter.onAbort = () => this.aborted(waiter)));
     if (line.size === 1) this.wakeIn(wait);
     // It may fit where the call that was next does not.
     else if (this.alarm.isLost || (line.isRanked && line.next() === waiter)) this.alarm.ringSoon();
@@ -176,7 +176,14 @@ export class WaitQueue<Weight = number> implements Unfinished {
     if (this.withdraw(waiter)) waiter.reject(error);
   }
 
+  private aborted(waiter: Waiter<Weight>): void {
+    const { reason } = waiter.call;
+    if (this.line.usesPriorityOrGroups && isTimeout(reason)) this.limit.starved?.();
+    this.drop(waiter, reason);
+  }
+
   private expire(waiter: Waiter<Weight>): void {
+    if (this.line.usesPriorityOrGroups) this.limit.starved?.();
     this.turnAway(waiter, this.limit.tooSlow(waiter.call, waiter.weight));
   }
 
@@ -242,6 +249,11 @@ export class WaitQueue<Weight = number> implements Unfinished {
       },
     };
   }
+}
+
+/** Our `TimeoutError`, or that of `AbortSignal.timeout`. */
+function isTimeout(reason: unknown): boolean {
+  return (reason as Error | null | undefined)?.name === 'TimeoutError';
 }
 
 function shutDown(call: Call): ClosedError {

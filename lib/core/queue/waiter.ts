@@ -23,7 +23,7 @@ export class Waiter<Weight> extends Context implements Linked<Waiter<Weight>> {
   declare onAbort: (() => void) | undefined;
   declare watched: { readonly waiting: WaitingCall; readonly by: readonly QueueWatcher[] } | undefined;
 
-  /** `since` is when it came, if anything was going to ask. */
+  /** `since` is when the call was queued. It is left out where nothing needs it, to save reading the clock. */
   constructor(
     readonly call: Call,
     readonly next: Next,

@@ -1,7 +1,7 @@
 import { LinkedList } from '../support/linked-list.js';
 import { Heap } from './heap.js';
 import { Turns } from './turns.js';
-import type { Waiter } from './waiter.js';
+import { Claim, type Waiter } from './waiter.js';
 
 /** The order of a line that is not simply first come, first served. */
 class Ranking<Weight> {
@@ -40,6 +40,8 @@ class Ranking<Weight> {
 export class WaitingLine<Weight> {
   private readonly arrivals = new LinkedList<Waiter<Weight>>();
   private ranking: Ranking<Weight> | undefined = undefined;
+  /** Whether a call with a priority or a group has ever waited here. */
+  usesPriorityOrGroups = false;
 
   /** `isDoomed` tells whether a call has too little time left to end. */
   constructor(private readonly isDoomed: (waiter: Waiter<Weight>, withMargin: boolean) => boolean) {}
@@ -62,7 +64,11 @@ export class WaitingLine<Weight> {
   }
 
   add(waiter: Waiter<Weight>): void {
-    if (this.ranking || waiter.priority || waiter.group !== undefined) this.ranked().add(waiter);
+    if (waiter.priority || waiter.group !== undefined) {
+      this.usesPriorityOrGroups ||= !(waiter instanceof Claim);
+      this.ranked();
+    }
+    this.ranking?.add(waiter);
     this.arrivals.push(waiter);
   }
 

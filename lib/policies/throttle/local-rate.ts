@@ -97,6 +97,11 @@ export class LocalRate implements MemoryRate {
     this.server?.block(this.pausedUntil);
   }
 
+  spread(): void {
+    const time = this.time();
+    for (const meter of this.meters) meter.spread(time);
+  }
+
   update(rules: RateRules): void {
     const time = this.time();
     this.rules = rules;
@@ -130,7 +135,7 @@ export class LocalRate implements MemoryRate {
     return Math.max(0, this.pausedUntil - time, this.server?.waitFor(charge, time, isHeld) ?? 0);
   }
 
-  /** Time goes back only when a test swaps a real and a fake clock. What was counted on the other one is void. */
+  /** Time goes back only when a test swaps a real and a fake clock. What was counted on the other one is dropped. */
   private time(): number {
     const time = now();
     if (time < this.lastTime) this.reset();

@@ -1,6 +1,7 @@
 import type { LimitRules } from '../../core/queue/rate-store.js';
 import { ROUNDING, type Ceiling } from './ceiling.js';
 import { SlidingWindow } from './sliding-window.js';
+import { SpreadWindow } from './spread-window.js';
 import { TokenBucket } from './token-bucket.js';
 
 /** One limit as the user has set it: what has been used of it, and what is kept for calls that are about to start. */
@@ -20,7 +21,16 @@ export class Meter {
     return needed > this.ceiling.capacity + ROUNDING ? Infinity : this.ceiling.waitFor(needed, time);
   }
 
+  /** Spreads a window's starts for the rest of this interval and all of the next. A bucket spreads them by itself. */
+  spread(time: number): void {
+    const { rules } = this;
+    if (this.ceiling instanceof SlidingWindow && rules.limit !== Infinity)
+      this.ceiling = new SpreadWindow(this.ceiling, rules);
+    if (this.ceiling instanceof SpreadWindow) this.ceiling.until = time + 2 * rules.interval;
+  }
+
   update(rules: LimitRules, time: number): void {
+    if (this.ceiling instanceof SpreadWindow) this.ceiling = this.ceiling.window;
     const { ceiling } = this;
     this.rules = rules;
     if (ceiling instanceof SlidingWindow && rules.burst === undefined) {

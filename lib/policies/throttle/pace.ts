@@ -2,16 +2,17 @@ import { TIMER_LATENESS } from './ceiling.js';
 
 /** After a refusal the pace starts this far below the rate that was accepted. */
 const MARGIN = 0.1;
-/** What each further round of refusals leaves of the pace. */
+/** Each further round of refusals multiplies the pace by this. */
 const BACKOFF = 0.6;
+/** One call a minute. */
 const SLOWEST = 1 / 60_000;
 
 // The pace regains the accepted rate in one step, and is `MARGIN` above it after two. Short steps find a new limit
 // sooner, and long ones are refused less often.
 const SHORTEST_STEP = 1500;
-/** A step also holds this many calls and round trips, but for that it does not pass `SLOW_STEP`. */
+/** A step is long enough for this many calls and round trips, unless that would take longer than `SLOW_STEP`. */
 const FEWEST_CALLS = 8;
-const FEWEST_ROUND_TRIPS = 15;
+const FEWEST_ROUND_TRIPS = 11;
 const SLOW_STEP = 15_000;
 /** While the rate stays the same, steps grow until they hold this many calls for each refusal, or reach `LONG_STEP`. */
 const CALLS_PER_REFUSAL = 35;
@@ -33,14 +34,15 @@ const countFrom = (since: number): Count => ({ since, calls: 0 });
  * Finds the rate of a server that only refuses, and spaces calls evenly at it. Rates are in calls a millisecond.
  *
  * Until the first refusal there is no pace. Refusals cut it, once for each round trip, until a call is accepted again.
- * The rate at which calls were accepted up to then is what the server allows. The pace starts a little below that,
- * stays near it for a while, and then grows faster and faster, on a cubic curve, in case the limit has risen.
+ * The rate at which calls were accepted up to then is what the server allows. Once two such measurements agree, the
+ * pace starts a little below that rate and stays near it for a while. It then grows faster and faster, on a cubic curve,
+ * in case the limit has risen.
  */
 export class Pace {
   private acceptedRate = Infinity;
   private growingSince = -Infinity;
   private step = SHORTEST_STEP;
-  /** The step after the rate has changed, and from the third step on. */
+  /** The length of a step after the rate has changed, and of every step from the third on. */
   private shortStep = SHORTEST_STEP;
   /** The length of the server's window, if it has shown a long one. A shorter step would outrun its refusals. */
   private window = 0;
@@ -56,8 +58,9 @@ export class Pace {
   private lastStart = -Infinity;
   private startBefore = -Infinity;
   private blockedUntil = -Infinity;
-  /** Since refusals last ended, for the last one to two steps, for the last step at most, and since the last cut. */
+  /** The calls since the last spell of refusals ended. */
   private cycle = countFrom(-Infinity);
+  /** The calls of the last one to two steps. `latest` takes its place after each step. */
   private recent = countFrom(-Infinity);
   private latest = countFrom(-Infinity);
   private sinceCut = countFrom(-Infinity);
@@ -115,9 +118,11 @@ export class Pace {
     const end = Math.min(startedAt, allowedAt + this.step);
     const { calls } = this.sinceCut;
     const rate = Math.max(SLOWEST, this.measure(end, calls));
-    this.setStep(rate, end - this.firstCutAt, end - this.cycle.since);
+    const isSame = rate < this.acceptedRate * SAME_RATE && rate > this.acceptedRate / SAME_RATE;
+    this.setStep(rate, isSame, end - this.firstCutAt, end - this.cycle.since);
     this.acceptedRate = rate;
-    this.growingSince = end + (time - startedAt);
+    // A new rate was averaged over a changing pace, and is usually too low. So the two steps near it are skipped.
+    this.growingSince = end + (time - startedAt) - (isSame ? 0 : 2 * this.step);
     this.cutPace = Infinity;
     this.refusals = 0;
     this.cycle = { since: startedAt, calls };
@@ -146,8 +151,7 @@ export class Pace {
     return Math.max(rateOf(this.cycle), rateOf(this.recent));
   }
 
-  private setStep(rate: number, refusedFor: number, cycleLength: number): void {
-    const isSame = rate < this.acceptedRate * SAME_RATE && rate > this.acceptedRate / SAME_RATE;
+  private setStep(rate: number, isSame: boolean, refusedFor: number, cycleLength: number): void {
     // One long spell of refusals may be an outage. The same rate twice shows a window that was used up early.
     if (isSame && refusedFor > this.step) this.window = Math.min(cycleLength, 3 * refusedFor);
     const enough = Math.max(

@@ -14,7 +14,7 @@ import { ServerQuota } from './server-quota.js';
 const SMOOTHING = 0.1;
 
 /** What is known of the server's side of one limit. */
-class Followed {
+class TrackedLimit {
   readonly quota = new ServerQuota();
   readonly inFlight = new InFlight();
   /** The weight of the calls that have been let through, and wait in a queue further in. */
@@ -26,22 +26,25 @@ class Followed {
 
 /** What `adapt` has learned: the quotas that the server states, and a pace for the refusals that they do not explain. */
 export class ServerLimits {
-  private followed: Followed[] = [];
+  private tracked: TrackedLimit[] = [];
   private countsCalls = false;
   private pace = new Pace();
-  /** Whether only refusals that a stated quota explains have cut the pace. Some servers state it in refusals alone. */
-  private paceIsStandIn = false;
+  /**
+   * Whether the pace comes only from refusals whose headers showed a used-up quota. It is dropped when an accepted call
+   * states the quota too. Until then it is needed, as some servers send their headers with refusals alone.
+   */
+  private paceIsProvisional = false;
 
   constructor(rules: RateRules) {
     this.update(rules);
   }
 
   update({ limits, serverCountsCalls }: RateRules): void {
-    const known = serverCountsCalls === this.countsCalls ? this.followed : [];
+    const known = serverCountsCalls === this.countsCalls ? this.tracked : [];
     this.countsCalls = serverCountsCalls;
-    this.followed = limits.map((rules) => {
-      const kept = known.find((followed) => followed.rules.name === rules.name);
-      return kept ? Object.assign(kept, { rules }) : new Followed(rules);
+    this.tracked = limits.map((rules) => {
+      const kept = known.find((tracked) => tracked.rules.name === rules.name);
+      return kept ? Object.assign(kept, { rules }) : new TrackedLimit(rules);
     });
   }
 
@@ -49,10 +52,10 @@ export class ServerLimits {
     return this.pace.rateAt(time) !== Infinity;
   }
 
-  /** A new call comes after those that are held. A held one comes only after those in flight. */
+  /** The time until a call may start. The weight of held calls counts against a new call, but not against a held one. */
   waitFor(charge: Charge, time: number, isHeld = false): number {
     let wait = this.pace.waitFor(time);
-    for (const { rules, quota, inFlight, held } of this.followed) {
+    for (const { rules, quota, inFlight, held } of this.tracked) {
       const ahead = inFlight.at(time) + (isHeld || held <= ROUNDING ? 0 : held);
       wait = Math.max(wait, quota.waitFor(this.weightOf(charge, rules), ahead, time));
     }
@@ -61,7 +64,7 @@ export class ServerLimits {
 
   /** Counts a call as in flight, from `charge.startedAt`, or with a `sign` of -1 takes that back. */
   private countInFlight(charge: Charge, sign: 1 | -1, time: number): void {
-    for (const { rules, inFlight } of this.followed) {
+    for (const { rules, inFlight } of this.tracked) {
       inFlight.add(sign * this.weightOf(charge, rules), charge.startedAt, time);
     }
   }
@@ -69,10 +72,10 @@ export class ServerLimits {
   start(charge: Charge, time: number): void {
     this.pace.start(time);
     this.countInFlight(charge, 1, time);
-    for (const followed of this.followed) {
-      const weight = weightIn(charge, followed.rules.name);
-      const mean = followed.meanWeight ?? weight;
-      followed.meanWeight = mean + SMOOTHING * (weight - mean);
+    for (const tracked of this.tracked) {
+      const weight = weightIn(charge, tracked.rules.name);
+      const mean = tracked.meanWeight ?? weight;
+      tracked.meanWeight = mean + SMOOTHING * (weight - mean);
     }
   }
 
@@ -80,22 +83,22 @@ export class ServerLimits {
   hold(charge: Charge, time: number): () => void {
     this.pace.cancelStart(charge.startedAt);
     this.countInFlight(charge, -1, time);
-    const kept = this.followed.map((followed) => [followed, this.weightOf(charge, followed.rules)] as const);
-    for (const [followed, weight] of kept) followed.held += weight;
-    return () => kept.forEach(([followed, weight]) => (followed.held -= weight));
+    const kept = this.tracked.map((tracked) => [tracked, this.weightOf(charge, tracked.rules)] as const);
+    for (const [tracked, weight] of kept) tracked.held += weight;
+    return () => kept.forEach(([tracked, weight]) => (tracked.held -= weight));
   }
 
   observe(charge: Charge, observation: Observation, time: number): void {
     const { startedAt } = charge;
     this.countInFlight(charge, -1, time);
-    const isUsedUp = this.hear(charge, observation, time);
+    const isUsedUp = this.recordAnswer(charge, observation, time);
 
     if (observation.outcome === 'rate-limited') {
-      if (isUsedUp && this.isPaced(time) && !this.paceIsStandIn) return;
-      this.paceIsStandIn = isUsedUp;
+      if (isUsedUp && this.isPaced(time) && !this.paceIsProvisional) return;
+      this.paceIsProvisional = isUsedUp;
       this.pace.refused(startedAt, time);
     } else if (observation.outcome === 'accepted') {
-      if (this.paceIsStandIn && observation.stated.size > 0) this.liftPace();
+      if (this.paceIsProvisional && observation.stated.size > 0) this.liftPace();
       this.pace.accepted(startedAt, time);
     }
   }
@@ -105,7 +108,7 @@ export class ServerLimits {
   }
 
   limitsInForce(time: number): number[] {
-    return this.followed.map(({ rules: { limit, interval }, quota, meanWeight }) => {
+    return this.tracked.map(({ rules: { limit, interval }, quota, meanWeight }) => {
       const perCall = meanWeight || 1;
       const stated = quota.limitIn(interval) * (this.countsCalls ? perCall : 1);
       return Math.min(limit, stated, this.pace.rateAt(time) * interval * perCall);
@@ -113,27 +116,32 @@ export class ServerLimits {
   }
 
   isIdle(time: number): boolean {
-    return this.pace.isIdle(time) && this.followed.every(({ quota }) => quota.isIdle(time));
+    return this.pace.isIdle(time) && this.tracked.every(({ quota }) => quota.isIdle(time));
   }
 
   /** Hands each quota its part of an answer. Gives whether one of them has no room, and can prevent the next refusal. */
-  private hear(charge: Charge, { outcome, stated }: Observation, time: number): boolean {
+  private recordAnswer(charge: Charge, { outcome, stated }: Observation, time: number): boolean {
     let isUsedUp = false;
-    for (const { rules, quota, inFlight } of this.followed) {
+    for (const { rules, quota, inFlight } of this.tracked) {
       const weight = this.weightOf(charge, rules);
       const call = { weight, startedAt: charge.startedAt, inFlight: inFlight.at(time), outcome };
       const limit = stated.get(rules.name);
       if (limit)
-        quota.hear(limit, call, (weightIn(charge, rules.name) * rules.interval) / rules.limit || 0, time);
-      else quota.miss(call, time);
-      isUsedUp ||= limit !== undefined && limit.remaining < weight && quota.canPrevent(weight);
+        quota.recordAnswer(
+          limit,
+          call,
+          (weightIn(charge, rules.name) * rules.interval) / rules.limit || 0,
+          time,
+        );
+      else quota.countWithoutHeaders(call, time);
+      isUsedUp ||= limit !== undefined && limit.remaining < weight && quota.canPreventRefusals(weight);
     }
     return isUsedUp;
   }
 
   private liftPace(): void {
     this.pace = new Pace();
-    this.paceIsStandIn = false;
+    this.paceIsProvisional = false;
   }
 
   private weightOf(charge: Charge, { name }: LimitRules): number {

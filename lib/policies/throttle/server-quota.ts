@@ -7,7 +7,7 @@ const RESERVE_SHARE = 0.1;
 /** Where the server does not say when more comes, the reserve is also what the probes use up. */
 const PROBING_RESERVE_SHARE = 0.5;
 
-/** What a probe leaves of the gap if it finds no less than the last. The bucket may be full, and smaller than it seems. */
+/** The gap between probes shrinks by this factor while what remains does not fall: the bucket may be small, and full. */
 const GAP_DECAY = 0.98;
 const LONGEST_PROBE_GAP = 60_000;
 /** How soon to look again, at the least, when only the answer to a call in flight can make room. */
@@ -35,14 +35,14 @@ export class ServerQuota {
   private countedAt = 0;
   /** The stated limit, or `Infinity`. */
   private limit = Infinity;
-  private mostSeen = 0;
+  private highestRemaining = 0;
   /** What comes back in a millisecond, or 0 if that is not known. */
   private refill = 0;
-  /** When the window ends or the bucket is full. It is `heardAt` if that is not known. */
+  /** When the window ends or the bucket is full. It is `answeredAt` if that is not known. */
   private resetAt = -Infinity;
   /** The start and the end of the call whose answer this estimate rests on. */
-  private askedAt = -Infinity;
-  private heardAt = -Infinity;
+  private sentAt = -Infinity;
+  private answeredAt = -Infinity;
   private probeGap = 0;
 
   /** The time until a call may start. */
@@ -54,15 +54,15 @@ export class ServerQuota {
     const needed = Math.min(weight + this.reserveFor(weight, others), this.limit);
     if (level + ROUNDING >= needed) return 0;
 
-    const untilAnswer = inFlight > 0 ? Math.max(SHORTEST_RECHECK, this.heardAt - this.askedAt) : 0;
+    const untilAnswer = inFlight > 0 ? Math.max(SHORTEST_RECHECK, this.answeredAt - this.sentAt) : 0;
     if (this.refill > 0)
       return Math.max((needed - level) / this.refill, needed + inFlight > this.limit ? untilAnswer : 0);
-    if (!this.knowsWhenMoreComes) return Math.max(untilAnswer, this.heardAt + this.probeGap - time);
+    if (!this.knowsWhenMoreComes) return Math.max(untilAnswer, this.answeredAt + this.probeGap - time);
     return Math.max(untilAnswer, level >= weight ? 0 : this.resetAt - time);
   }
 
   /** Takes in what an answer stated. `spacing` is the time between two such calls at the throttle's own limit. */
-  hear(stated: StatedLimit, call: EndedCall, spacing: number, time: number): void {
+  recordAnswer(stated: StatedLimit, call: EndedCall, spacing: number, time: number): void {
     const { weight, startedAt, inFlight } = call;
     const limit = stated.limit && stated.limit >= stated.remaining ? stated.limit : Infinity;
     const resetMs = stated.steady && limit === Infinity ? 0 : (stated.resetMs ?? 0);
@@ -74,7 +74,7 @@ export class ServerQuota {
       stated.remaining + (used > 0 ? Math.min(inFlight, (used * latency) / (resetMs + latency)) : 0);
 
     // Answers overtake one another, so only one that is surely newer may raise the estimate.
-    const newerThan = stated.steady ? this.askedAt : this.heardAt;
+    const newerThan = stated.steady ? this.sentAt : this.answeredAt;
     const isNewer = startedAt > newerThan || (startedAt === newerThan && inFlight === 0);
     const isLower = remaining < this.levelAt(time);
     if (!isNewer && !isLower) return;
@@ -85,19 +85,19 @@ export class ServerQuota {
     this.resetAt = Math.min(time + resetMs, isSameWindow ? this.resetAt : Infinity);
     if (used > 0) this.refill = used / resetMs;
     else if (!stated.steady || limit === Infinity) this.refill = 0;
-    const silence = this.heardAt === -Infinity ? 0 : startedAt - this.heardAt;
+    const silence = this.answeredAt === -Infinity ? 0 : startedAt - this.answeredAt;
     this.remaining = remaining;
     this.limit = limit;
-    this.mostSeen = Math.max(this.mostSeen, stated.remaining);
-    this.askedAt = Math.max(this.askedAt, startedAt);
-    this.countedAt = this.heardAt = time;
+    this.highestRemaining = Math.max(this.highestRemaining, stated.remaining);
+    this.sentAt = Math.max(this.sentAt, startedAt);
+    this.countedAt = this.answeredAt = time;
     if (!isNewer || weight === 0) return;
-    if (Math.max(spacing, silence) > latency) this.assumeLarge(weight);
+    if (Math.max(spacing, silence) > latency) this.assumeLargeBucket(weight);
     this.setProbeGap(call, isLower, spacing);
   }
 
-  /** Counts a call whose end stated nothing. */
-  miss({ weight, startedAt, outcome }: EndedCall, time: number): void {
+  /** Counts a call that ended with no word on this limit. */
+  countWithoutHeaders({ weight, startedAt, outcome }: EndedCall, time: number): void {
     if (this.remaining === Infinity || outcome === 'rate-limited') return;
     // What the server last said has run out, and it has stopped saying anything.
     if (outcome === 'accepted' && startedAt >= this.resetAt) {
@@ -110,12 +110,12 @@ export class ServerQuota {
   }
 
   /** Whether this alone can keep calls from being refused. With a small reserve and no reset, it cannot. */
-  canPrevent(weight: number): boolean {
+  canPreventRefusals(weight: number): boolean {
     return this.knowsWhenMoreComes || this.reserveFor(weight) >= RESERVE_CALLS * weight;
   }
 
   private get knowsWhenMoreComes(): boolean {
-    return this.refill > 0 || this.resetAt > this.heardAt;
+    return this.refill > 0 || this.resetAt > this.answeredAt;
   }
 
   /** The most that the server allows in `interval`, as far as it has said. */
@@ -124,7 +124,7 @@ export class ServerQuota {
   }
 
   isIdle(time: number): boolean {
-    return this.remaining === Infinity || time >= Math.max(this.resetAt, this.heardAt + this.probeGap);
+    return this.remaining === Infinity || time >= Math.max(this.resetAt, this.answeredAt + this.probeGap);
   }
 
   private levelAt(time: number): number {
@@ -132,7 +132,7 @@ export class ServerQuota {
   }
 
   private reserveFor(weight: number, others = 0): number {
-    const size = this.limit === Infinity ? this.mostSeen : this.limit;
+    const size = this.limit === Infinity ? this.highestRemaining : this.limit;
     const share = this.knowsWhenMoreComes ? RESERVE_SHARE : PROBING_RESERVE_SHARE;
     return Math.min(RESERVE_CALLS * weight + others, Math.floor(share * size));
   }
@@ -141,9 +141,9 @@ export class ServerQuota {
    * A bucket that has been low all along may be of any size. Where calls are further apart than an answer takes,
    * nothing is lost if every one is a probe, so it is taken to be large. Clients that share it then keep the same reserve.
    */
-  private assumeLarge(weight: number): void {
+  private assumeLargeBucket(weight: number): void {
     if (this.remaining > this.reserveFor(weight)) return;
-    this.mostSeen = Math.max(this.mostSeen, (RESERVE_CALLS * weight) / PROBING_RESERVE_SHARE);
+    this.highestRemaining = Math.max(this.highestRemaining, (RESERVE_CALLS * weight) / PROBING_RESERVE_SHARE);
   }
 
   private setProbeGap({ weight, outcome }: EndedCall, hasFallen: boolean, spacing: number): void {

@@ -75,6 +75,10 @@ export class ThrottleQueue implements Limit<CallCharge>, Limiter<CallCharge> {
     return throttled(call, wait === Infinity ? this.interval : wait);
   }
 
+  starved(): void {
+    this.rate.spread?.();
+  }
+
   waited(call: Call, since: number): void {
     const { scope } = this.id;
     if (scope.hears('throttled')) scope.emit('throttled', call.name, { waited: now() - since });

@@ -4,7 +4,7 @@ local Pace = {}
 Pace.__index = Pace
 
 local MARGIN, BACKOFF, SLOWEST = 0.1, 0.6, 1 / 60000
-local SHORTEST_STEP, FEWEST_CALLS, FEWEST_ROUND_TRIPS, SLOW_STEP = 1500, 8, 15, 15000
+local SHORTEST_STEP, FEWEST_CALLS, FEWEST_ROUND_TRIPS, SLOW_STEP = 1500, 8, 11, 15000
 local CALLS_PER_REFUSAL, LONG_STEP, SAME_RATE, LAST_STEP = 35, 4000, 1.3, 25
 
 local function countFrom(since, calls) return { since = since, calls = calls or 0 } end
@@ -73,8 +73,7 @@ function Pace:refused(startedAt)
   if isFirstRound then self.firstCutAt = time end
 end
 
-function Pace:setStep(rate, refusedFor, cycleLength)
-  local isSame = rate < self.acceptedRate * SAME_RATE and rate > self.acceptedRate / SAME_RATE
+function Pace:setStep(rate, isSame, refusedFor, cycleLength)
   if isSame and refusedFor > self.step then self.window = math.min(cycleLength, 3 * refusedFor) end
   local enough = math.max(math.min(FEWEST_CALLS / rate, 2 * self.shortStep), FEWEST_ROUND_TRIPS * self.roundTrip)
   self.shortStep = math.max(SHORTEST_STEP, self.window, math.min(SLOW_STEP, enough))
@@ -87,8 +86,10 @@ function Pace:accepted(startedAt)
   local allowedAt = math.max(self.cutAt + 1 / self.cutPace, self.blockedUntil)
   local ended, calls = math.min(startedAt, allowedAt + self.step), self.sinceCut.calls
   local rate = math.max(SLOWEST, self:measure(ended, calls))
-  self:setStep(rate, ended - self.firstCutAt, ended - self.cycle.since)
-  self.acceptedRate, self.growingSince, self.cutPace, self.refusals = rate, ended + (time - startedAt), INF, 0
+  local isSame = rate < self.acceptedRate * SAME_RATE and rate > self.acceptedRate / SAME_RATE
+  self:setStep(rate, isSame, ended - self.firstCutAt, ended - self.cycle.since)
+  self.growingSince = ended + (time - startedAt) - (isSame and 0 or 2 * self.step)
+  self.acceptedRate, self.cutPace, self.refusals = rate, INF, 0
   self.cycle, self.recent, self.latest = countFrom(startedAt, calls), countFrom(startedAt, calls), countFrom(startedAt, calls)
 end
 `;

@@ -41,17 +41,17 @@ local MEMORY = 2 * GENERATION
 
 function ServerLimits.open(key, request)
   local saved = redis.call('GET', key)
-  local state = saved and cmsgpack.unpack(saved) or { limits = {}, paceIsStandIn = false }
+  local state = saved and cmsgpack.unpack(saved) or { limits = {}, paceIsProvisional = false }
   state.pace = Pace.from(state.pace)
-  local followed = {}
+  local tracked = {}
   for index, rules in ipairs(request.limits) do
     -- A quota that counts calls is another than one that counts their weight.
     local name = (request.serverCountsCalls and 'calls:' or 'weight:') .. rules.name
     local limit = state.limits[name] or {}
     limit.quota, limit.inFlight = Quota.from(limit.quota), InFlight.from(limit.inFlight)
-    state.limits[name], followed[index] = limit, limit
+    state.limits[name], tracked[index] = limit, limit
   end
-  return setmetatable({ key = key, request = request, state = state, followed = followed }, ServerLimits)
+  return setmetatable({ key = key, request = request, state = state, tracked = tracked }, ServerLimits)
 end
 
 function ServerLimits:weightOf(weight, calls) return self.request.serverCountsCalls and calls or weight end
@@ -61,7 +61,7 @@ function ServerLimits:waitFor(weights, inLine, ahead, heldCalls)
   local pace = self.state.pace
   local wait = heldCalls > 0 and pace:rate() ~= INF and RECHECK_HOLDS or 0
   wait = math.max(wait, pace:waitFor(ahead))
-  for index, limit in ipairs(self.followed) do
+  for index, limit in ipairs(self.tracked) do
     local taken = limit.inFlight:total() + self:weightOf(inLine[index], ahead)
     wait = math.max(wait, limit.quota:waitFor(self:weightOf(weights[index], 1), taken))
   end
@@ -70,7 +70,7 @@ end
 
 function ServerLimits:start(weights)
   self.state.pace:start(self.request.lateness)
-  for index, limit in ipairs(self.followed) do
+  for index, limit in ipairs(self.tracked) do
     limit.inFlight:add(self:weightOf(weights[index], 1), time)
     local mean = limit.meanWeight or weights[index]
     limit.meanWeight = mean + SMOOTHING * (weights[index] - mean)
@@ -78,7 +78,7 @@ function ServerLimits:start(weights)
 end
 
 function ServerLimits:leaveFlight(weights, startedAt, calls)
-  for index, limit in ipairs(self.followed) do limit.inFlight:add(-self:weightOf(weights[index], calls), startedAt) end
+  for index, limit in ipairs(self.tracked) do limit.inFlight:add(-self:weightOf(weights[index], calls), startedAt) end
 end
 
 function ServerLimits:cancelStart(weights, startedAt, calls)
@@ -86,16 +86,16 @@ function ServerLimits:cancelStart(weights, startedAt, calls)
   self:leaveFlight(weights, startedAt, calls)
 end
 
-function ServerLimits:hear(weights, startedAt, outcome, stated)
+function ServerLimits:recordAnswer(weights, startedAt, outcome, stated)
   local isUsedUp, statesAny = false, false
-  for index, limit in ipairs(self.followed) do
+  for index, limit in ipairs(self.tracked) do
     local rules, said, weight = self.request.limits[index], stated[index], self:weightOf(weights[index], 1)
     local call = { weight = weight, startedAt = startedAt, inFlight = limit.inFlight:total(), outcome = outcome }
     if said then
-      limit.quota:hear(said, call, weights[index] * rules.interval / rules.limit)
-      isUsedUp, statesAny = isUsedUp or (said.remaining < weight and limit.quota:canPrevent(weight)), true
+      limit.quota:recordAnswer(said, call, weights[index] * rules.interval / rules.limit)
+      isUsedUp, statesAny = isUsedUp or (said.remaining < weight and limit.quota:canPreventRefusals(weight)), true
     else
-      limit.quota:miss(call)
+      limit.quota:countWithoutHeaders(call)
     end
   end
   return isUsedUp, statesAny
@@ -104,13 +104,13 @@ end
 function ServerLimits:observe(weights, startedAt, outcome, stated)
   local state = self.state
   self:leaveFlight(weights, startedAt, 1)
-  local isUsedUp, statesAny = self:hear(weights, startedAt, outcome, stated)
+  local isUsedUp, statesAny = self:recordAnswer(weights, startedAt, outcome, stated)
   if outcome == 'rate-limited' then
-    if isUsedUp and state.pace:rate() ~= INF and not state.paceIsStandIn then return end
-    state.paceIsStandIn = isUsedUp
+    if isUsedUp and state.pace:rate() ~= INF and not state.paceIsProvisional then return end
+    state.paceIsProvisional = isUsedUp
     state.pace:refused(startedAt)
   elseif outcome == 'accepted' then
-    if state.paceIsStandIn and statesAny then state.pace, state.paceIsStandIn = Pace.from(), false end
+    if state.paceIsProvisional and statesAny then state.pace, state.paceIsProvisional = Pace.from(), false end
     state.pace:accepted(startedAt)
   end
 end
@@ -120,13 +120,13 @@ function ServerLimits:block(ends) self.state.pace:block(ends) end
 -- How long a stated quota has no room, even for the lightest call with none in flight.
 function ServerLimits:usedUpFor()
   local wait = 0
-  for _, limit in ipairs(self.followed) do wait = math.max(wait, limit.quota:waitFor(1, 0)) end
+  for _, limit in ipairs(self.tracked) do wait = math.max(wait, limit.quota:waitFor(1, 0)) end
   return wait
 end
 
 function ServerLimits:limitsInForce()
   local inForce = {}
-  for index, limit in ipairs(self.followed) do
+  for index, limit in ipairs(self.tracked) do
     local rules, perCall = self.request.limits[index], (limit.meanWeight or 0) > 0 and limit.meanWeight or 1
     local stated = limit.quota:limitIn(rules.interval) * self:weightOf(1, perCall)
     inForce[index] = math.min(rules.limit, stated, self.state.pace:rate() * rules.interval * perCall)

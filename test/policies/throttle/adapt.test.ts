@@ -194,7 +194,8 @@ describe('adapt, with a bare 429', () => {
     const { call, starts } = await afterTraffic(last);
     expect(limitInForce()).toBe(45);
     await all(times(10, () => call()));
-    expect(starts.at(-1)! - starts.at(-10)!).toBeGreaterThan(180);
+    // One measurement may be too low, so the pace goes on from a tenth above the 50 a second that were accepted.
+    expect(starts.at(-1)! - starts.at(-10)!).toBeGreaterThan(160);
     await advance(60_000);
     expect(limitInForce()).toBe(1000);
   });

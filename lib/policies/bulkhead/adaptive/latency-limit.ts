@@ -10,7 +10,7 @@ const FEWEST_CALLS = 12;
 const PRECISION = 0.075;
 const MOST_CALLS = 250;
 
-/** Between two probes run this many times the calls of one, so that probing costs little throughput. */
+/** For each call of a probe, this many run before the next probe, so that probing costs little throughput. */
 const PROBE_SPACING = 30;
 /** The spacing doubles with each probe that finds the baseline unchanged, up to this. */
 const WIDEST_PROBE_SPACING = 120;
@@ -38,8 +38,8 @@ export class LatencyLimit {
   private probeSpacing = PROBE_SPACING;
   /** The baseline that the last probe found. */
   private probedBaseline = Infinity;
-  /** Until latency first rises: all calls so far. */
-  private opening: Round | undefined = new Round();
+  /** All calls so far, during the fast growth at the start. That ends when latency first rises. */
+  private rampUpCalls: Round | undefined = new Round();
   /** During a probe: the round that led to it. */
   private beforeProbe: Round | undefined = undefined;
 
@@ -63,25 +63,25 @@ export class LatencyLimit {
     const isPrecise = round.error <= PRECISION * round.latency || round.count >= MOST_CALLS;
     if (beforeProbe) {
       this.judgeProbe(beforeProbe, isPrecise);
-    } else if (this.opening) {
-      this.open(this.opening);
+    } else if (this.rampUpCalls) {
+      this.rampUp(this.rampUpCalls);
     } else {
       this.adjust(baseline!, isPrecise);
     }
   }
 
   /** Grows fast until latency is clearly up, because waiting for precise rounds would keep the first calls queued. */
-  private open(soFar: Round): void {
+  private rampUp(soFar: Round): void {
     const { round, limit } = this;
     const hasRisen = round.latency - soFar.latency > 2 * Math.hypot(round.error, soFar.error);
     if (hasRisen && round.latency > TOLERANCE * soFar.latency) {
-      this.opening = undefined;
+      this.rampUpCalls = undefined;
       return;
     }
     soFar.merge(round);
     this.baseline = soFar.latency;
     if (soFar.count >= MOST_CALLS && (!round.isSaturated || round.concurrency < limit / 2))
-      this.opening = undefined;
+      this.rampUpCalls = undefined;
     this.moveTo(Math.max(limit, (round.isSaturated ? 2 : HEADROOM) * round.concurrency));
     if (round.isSaturated) this.toSkip = round.concurrency;
   }
@@ -117,13 +117,15 @@ export class LatencyLimit {
     const baseline = this.baseline!;
     // While a dependency queues, its latency falls in step with the concurrency.
     const ifQueueing = AGREEMENT * before.latency * (concurrency / before.concurrency);
-    // A repeated probe costs most, and need only show that the one before it found the baseline.
+    // A second halving idles the dependency most, so it ends as soon as it confirms the baseline that the first one found.
     if (baseline === before.latency && latency - error > ifQueueing && latency + error > baseline) {
       return this.endProbe(before, baseline);
     }
     if (!isPrecise) return;
     const agrees = agree(latency, baseline);
-    if (latency + (agrees ? 2 * error : 0) > ifQueueing || this.limit <= 1) {
+    // An earlier probe has shown that this latency holds no queue, so halving again would only idle the dependency.
+    const isKnown = agrees && agree(latency, this.probedBaseline);
+    if (isKnown || latency + (agrees ? 2 * error : 0) > ifQueueing || this.limit <= 1) {
       return this.endProbe(before, agrees ? (latency + baseline) / 2 : latency);
     }
     this.baseline = latency;
