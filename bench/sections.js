@@ -1,7 +1,7 @@
 import { incidentChart } from './incidents/chart.js';
 import { incidentDetails, incidentRows } from './incidents/report.js';
 import { outageChart, speedChart } from './report/charts.js';
-import { bootRows, heapRows, outageRows, scalingRows, speedRows } from './report/rows.js';
+import { bootRows, heapRows, optionRows, outageRows, scalingRows, speedRows } from './report/rows.js';
 
 async function casesIn(...files) {
   const modules = await Promise.all(files.map((file) => import(`./cases/${file}.js`)));
@@ -9,12 +9,13 @@ async function casesIn(...files) {
 }
 
 /**
- * A section is one table of docs/performance.md, whose place there is marked with `mark`. Each case runs in
- * `processes` new processes, one after another: how V8 happens to compile it differs from one to the next.
+ * A section is one table of docs/performance.md, or of its `page`, whose place there is marked with `mark`. Each case
+ * runs in `processes` new processes, one after another: how V8 happens to compile it differs from one to the next.
  */
 export const sections = [
   {
     id: 'incidents',
+    page: 'incidents.md',
     mark: 'incidents',
     cases: await casesIn('incidents'),
     processes: 1,
@@ -30,6 +31,7 @@ export const sections = [
     rowsOf: speedRows,
     chartOf: speedChart,
   },
+  { id: 'options', mark: 'options', cases: await casesIn('options'), processes: 3, rowsOf: optionRows },
   { id: 'scaling', mark: 'scaling', cases: await casesIn('scaling'), processes: 1, rowsOf: scalingRows },
   { id: 'heap', mark: 'heap', cases: await casesIn('heap'), processes: 1, rowsOf: heapRows },
   { id: 'boot', mark: 'boot', cases: await casesIn('boot'), processes: 1, rowsOf: bootRows },

@@ -2,31 +2,20 @@ import { box, COLOURS, line, picture, text } from '../report/svg.js';
 import { scoreOf } from './trial.js';
 
 const WIDTH = 820;
-const [LEFT, TOP, COLUMN, BAR, PITCH] = [206, 122, 204, 150, 42];
-const FAINT = { fill: COLOURS.faint };
+const [LEFT, TOP, COLUMN, BAR, PITCH] = [206, 106, 204, 144, 32];
+const NOTE = { fill: COLOURS.faint, 'font-size': 12 };
 
-const GREYS = { before: '#c4cbd3', after: '#656d76' };
+const GREY = { solid: '#768390', pale: '#dde2e7', ink: COLOURS.ink };
+const BLUE = { solid: COLOURS.ours, pale: '#b6d7fb', ink: COLOURS.ours };
 const CONTENDERS = [
-  { key: 'readme', name: 'Other libraries', note: 'set up as in their README', ...GREYS },
-  { key: 'tuned', name: 'Other libraries, tuned', note: 'best setting or glue we found', ...GREYS },
-  {
-    key: 'ours',
-    name: 'resistor-kit',
-    note: 'told nothing of the server',
-    before: '#9cc7f7',
-    after: COLOURS.ours,
-  },
+  { key: 'readme', name: 'Other libraries', note: 'set up as their README shows', ...GREY },
+  { key: 'tuned', name: 'Others, with custom code', note: 'tuned for each incident', ...GREY },
+  { key: 'ours', name: 'resistor-kit', note: 'nothing to tune', ...BLUE },
 ];
 
-function bar(x, y, score, fill, style) {
-  const length = Math.max(1.5, Math.min(1, score) * BAR);
-  return [
-    box(x, y, length, 13, fill),
-    text(x + length + 5, y + 11, `${Math.round(100 * score)}%`, { 'font-size': 12, ...style }),
-  ];
-}
+const lengthOf = (score) => Math.min(1, score) * BAR;
 
-/** A line for each incident, with two bars for each contender. An incident with several forms shows their mean. */
+/** A line for each incident, with a bar for each contender. An incident with several forms shows their mean. */
 export function incidentChart(rows) {
   const titles = [...new Set(rows.map(({ incident }) => incident.title))];
   const bottom = TOP + titles.length * PITCH;
@@ -36,38 +25,43 @@ export function incidentChart(rows) {
     return forms.reduce((sum, row) => sum + scoreOf(row[key]), 0) / forms.length;
   };
 
-  const heads = CONTENDERS.map(({ key, name, note }, column) => [
-    text(x(column), TOP - 26, name, {
-      'font-weight': 600,
-      'font-size': 15,
-      fill: key === 'ours' ? COLOURS.ours : COLOURS.ink,
-    }),
-    text(x(column), TOP - 9, note, { ...FAINT, 'font-size': 12 }),
+  const heads = CONTENDERS.map(({ name, note, ink }, column) => [
+    text(x(column), TOP - 26, name, { 'font-weight': 600, 'font-size': 14, fill: ink }),
+    text(x(column), TOP - 9, note, NOTE),
   ]);
+  const barOf = (title, y, { key, solid, pale, ink }, column) => {
+    const original = scoreIn(title, key, false);
+    const worst = Math.min(original, scoreIn(title, key, true));
+    const label = { 'font-weight': 600, 'text-anchor': 'end', fill: ink };
+    return [
+      text(x(column) + 36, y + 21, `${Math.round(100 * Math.min(1, worst))}%`, label),
+      box(x(column) + 42, y + 8, lengthOf(original), 16, pale),
+      box(x(column) + 42, y + 8, lengthOf(worst), 16, solid),
+    ];
+  };
   const lines = titles.map((title, index) => {
     const y = TOP + index * PITCH;
     return [
       line(16, y, WIDTH - 12, y),
-      text(16, y + 26, title, { 'font-size': 14 }),
-      CONTENDERS.map(({ key, before, after }, column) => [
-        bar(x(column), y + 7, scoreIn(title, key, false), before, FAINT),
-        bar(x(column), y + 22, scoreIn(title, key, true), after, { 'font-weight': 600 }),
-      ]),
+      text(16, y + 21, title, { 'font-size': 14 }),
+      CONTENDERS.map((contender, column) => barOf(title, y, contender, column)),
     ];
   });
-  const description = `How much work gets through ${titles.length} simulated incidents`;
-  return picture(WIDTH, bottom + 32, description, [
-    box(x(2) - 10, TOP - 48, COLUMN + 4, bottom - TOP + 48, '#f1f7ff'),
-    text(16, 30, description, { 'font-weight': 600, 'font-size': 18 }),
-    box(16, 44, 22, 13, GREYS.before),
-    text(44, 55, 'the original server'),
-    box(LEFT, 44, 22, 13, GREYS.after),
-    text(LEFT + 28, 55, 'the same settings, after its rate and latency change threefold (worst case)'),
+  const description = `How much work gets done in ${titles.length} simulated incidents`;
+  return picture(WIDTH, bottom + 52, description, [
+    box(x(2) - 10, TOP - 48, COLUMN, bottom - TOP + 48, '#f1f7ff'),
+    text(16, 34, description, { 'font-weight': 600, 'font-size': 19 }),
     heads,
     lines,
-    text(16, bottom + 20, 'Work done, less the share refused, wasted or lost. Longer is better.', {
-      ...FAINT,
-      'font-size': 12,
-    }),
+    box(16, bottom + 10, 22, 12, GREY.solid),
+    text(
+      44,
+      bottom + 20,
+      "worst case, when the server's rate and latency change threefold and the settings stay",
+      NOTE,
+    ),
+    box(x(2) - 10, bottom + 10, 22, 12, GREY.pale),
+    text(x(2) + 18, bottom + 20, 'before that change', NOTE),
+    text(16, bottom + 40, 'Work done, less the share refused, wasted or lost. Longer is better.', NOTE),
   ]);
 }

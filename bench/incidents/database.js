@@ -3,7 +3,7 @@ import Bottleneck from 'bottleneck';
 import PQueue from 'p-queue';
 import pRetry from 'p-retry';
 import { MINUTE, now, SECOND, sleep, WorkerPool } from '../../test/simulation/index.js';
-import { Resistor } from '../support/kit.js';
+import { configure, Resistor } from '../support/kit.js';
 import { grid } from './trial.js';
 
 const AWAY = { from: 5 * SECOND, to: 5 * SECOND + 2 * MINUTE };
@@ -69,6 +69,7 @@ export const databaseAway = {
   ours: {
     given: "`new Resistor(insert, { whenDown: 'wait' })`",
     protect(insert) {
+      configure({ logger: false });
       const resistor = new Resistor(insert, { whenDown: 'wait' });
       return (record) => void resistor.push(record);
     },
@@ -78,6 +79,6 @@ export const databaseAway = {
     given: "batches of 100, and p-retry's defaults",
     protect: (insert) => batched((batch) => pRetry(() => insert(batch))),
   },
-  tuned: retriesForEver({ concurrency: 10, maxTimeout: 1000 }),
+  tuned: [retriesForEver({ concurrency: 10, maxTimeout: 1000 })],
   candidates: grid({ concurrency: [1, 10], maxTimeout: [1000, 30_000] }).map(retriesForEver),
 };

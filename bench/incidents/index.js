@@ -6,7 +6,8 @@ import { bareBucket, bareWindow, gitHub } from './rate-limits.js';
 
 /**
  * An incident has a `story`, the names of its `figures`, `run`, and three contenders: `ours`, `readme` and `tuned`.
- * `tuned` is the best of its `candidates`, by search.js. Two with one `title` are forms of one incident.
+ * `tuned` lists the best of its `candidates`, by search.js, and on each server the better of them counts. Two incidents
+ * with one `title` are forms of one, and share a line of the chart.
  */
 export const incidents = [
   twiceTheCapacity,

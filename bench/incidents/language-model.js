@@ -83,14 +83,40 @@ const restsWhenLow = ({ concurrency, reserve, rest }) => ({
   },
 });
 
+/** Sends at the stated rate when `reserve` of the tokens remain, faster above that, and slower below. */
+const pacedByHeaders = ({ reserve }) => ({
+  name: 'p-queue with p-retry',
+  given:
+    'waits for `retry-after-ms`, and 15 lines of glue that space the calls by their mean usage and the stated limit, ' +
+    `so that ${100 * reserve}% of the tokens remain`,
+  protect(request) {
+    const turnstile = new PQueue({ concurrency: 1 });
+    let [gap, meanUsage] = [500, 250];
+    const attempt = async (prompt) => {
+      await turnstile.add(() => wait(gap));
+      const { headers, usage } = await request(prompt);
+      meanUsage += 0.1 * (usage.total_tokens - meanUsage);
+      const remaining = Math.max(meanUsage, headers['x-ratelimit-remaining-tokens']);
+      gap = Math.min(10_000, (60_000 * meanUsage * reserve) / remaining);
+    };
+    return (prompt) =>
+      retryAfter(
+        () => attempt(prompt),
+        (error) => wait(statedWait(error)),
+      );
+  },
+});
+
 const withOthersTaking = (othersShare) => ({
   title: 'A language model',
   figures,
   run: async (protect, server) => figuresOf(await languageModel(protect, { ...server, othersShare })),
   ours,
   readme: bottleneckByEstimate,
+  tuned: grid({ reserve: [0.1, 0.2] }).map(pacedByHeaders),
   candidates: [
     bottleneckWithRefunds,
+    ...grid({ reserve: [0.1, 0.2, 0.4] }).map(pacedByHeaders),
     ...grid({ concurrency: [3, 4, 5] }).map(waitsAsTold),
     ...grid({ concurrency: [5, 12, 40], reserve: [0.1, 0.3], rest: [5000, 15_000, 40_000] }).map(
       restsWhenLow,
@@ -105,7 +131,6 @@ export const languageModelAlone = {
   story:
     "500 requests and 30,000 tokens a minute for 20 minutes, with OpenAI's headers. An answer takes 2 s, and " +
     'estimates are four times too high. 50 workers have an endless backlog.',
-  tuned: restsWhenLow({ concurrency: 12, reserve: 0.3, rest: 15_000 }),
 };
 
 export const languageModelShared = {
@@ -113,5 +138,4 @@ export const languageModelShared = {
   id: 'language-model-shared',
   form: 'shared',
   story: 'The same, while another application takes 40% of the tokens.',
-  tuned: restsWhenLow({ concurrency: 12, reserve: 0.3, rest: 15_000 }),
 };

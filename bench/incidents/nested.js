@@ -85,7 +85,7 @@ export const nestedRetries = {
     protect: (request) =>
       nestedCockatiel({ retries: [2, 2, 2], initialDelay: 128, passesSignal: false }, request),
   },
-  tuned: signalByHand({ retries: [0, 0, 2], initialDelay: 128 }),
+  tuned: [signalByHand({ retries: [0, 0, 2], initialDelay: 128 })],
   candidates: grid({
     retries: [
       [2, 2, 2],

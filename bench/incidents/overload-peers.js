@@ -76,6 +76,45 @@ export const pQueueNewestFirst = ({ limit }) => ({
   },
 });
 
+/**
+ * Steers a p-queue's `concurrency` by Netflix's AIMD rule: one more for each quick answer while half is in use, and a
+ * tenth less for a slow one. Only a call that started after the last cut can cause the next.
+ */
+function steered(queue, slowAfter, request) {
+  let cutAt = -Infinity;
+  return async (tenant) => {
+    const start = performance.now();
+    await request(tenant);
+    if (performance.now() - start <= slowAfter) {
+      if (queue.pending >= queue.concurrency / 2) queue.concurrency++;
+    } else if (start > cutAt) {
+      cutAt = performance.now();
+      queue.concurrency = Math.max(1, Math.floor(0.9 * queue.concurrency));
+    }
+  };
+}
+
+/** Once the queue holds a quarter of the concurrency, it refuses a tenant who has over half of the open calls. */
+export const pQueueSteered = ({ slowAfter }) => ({
+  name: 'p-queue',
+  given:
+    `a timeout, and 30 lines of glue: \`concurrency\` rises from 18 until answers take ${slowAfter} ms and then falls ` +
+    '(AIMD), and once a short queue is full, a tenant with over half of the open calls is refused',
+  protect(request) {
+    const queue = new PQueue({ concurrency: 18 });
+    const send = steered(queue, slowAfter, request);
+    const policy = patience();
+    const open = {};
+    return async (tenant) => {
+      open[tenant] ??= 0;
+      const isFull = queue.size >= queue.concurrency / 4;
+      if (isFull && open[tenant] > (queue.size + queue.pending) / 2) throw new Error('The queue is full');
+      open[tenant]++;
+      return policy.execute(() => queue.add(() => send(tenant)).finally(() => open[tenant]--));
+    };
+  },
+});
+
 export const bottleneckGroups = ({ limit, each }) => ({
   name: 'Bottleneck',
   given: `a timeout, a \`Group\` of ${each} running and ${each} waiting for each tenant, chained to ${limit} at once`,

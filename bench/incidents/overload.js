@@ -10,6 +10,7 @@ import {
   PATIENCE,
   pQueueInOrder,
   pQueueNewestFirst,
+  pQueueSteered,
 } from './overload-peers.js';
 import { grid } from './trial.js';
 
@@ -42,7 +43,11 @@ class Observer {
 
 const overloadOf = (scenario, seconds) => async (protect, server) => {
   const observer = new Observer();
-  const { used } = await scenario((request) => observer.guard(protect, request), {
+  const guard = (request) => {
+    const call = observer.guard(protect, request);
+    return () => call('the only tenant');
+  };
+  const { used } = await scenario(guard, {
     ...sized(server),
     seconds,
   });
@@ -63,6 +68,7 @@ const ours = {
 const candidates = [
   ...grid({ limit: [18, 36, 54, 108, 162], queue: [0, 20] }).map(cockatielBulkhead),
   ...grid({ limit: [18, 54] }).map(pQueueNewestFirst),
+  ...grid({ slowAfter: [150, 400, 600] }).map(pQueueSteered),
   pQueueInOrder({ limit: 18 }),
   opossum({ capacity: 54 }),
 ];
@@ -72,10 +78,10 @@ export const twiceTheCapacity = {
   title: 'Twice the capacity',
   story: 'A dependency serves 360 calls a second in 50 ms each, and is offered 720. Callers wait for 1 s.',
   figures,
-  run: overloadOf(scenarios.twiceTheCapacity, 10),
+  run: overloadOf(scenarios.twiceTheCapacity, 20),
   ours,
   readme: cockatielBulkhead({ limit: 18 }),
-  tuned: cockatielBulkhead({ limit: 54, queue: 20 }),
+  tuned: [pQueueSteered({ slowAfter: 400 })],
   candidates,
 };
 
@@ -87,8 +93,8 @@ export const slowdown = {
   figures,
   run: overloadOf(scenarios.slowdown, 30),
   ours,
-  readme: opossum({}),
-  tuned: cockatielBulkhead({ limit: 54, queue: 20 }),
+  readme: opossum({ capacity: 18 }),
+  tuned: [pQueueSteered({ slowAfter: 400 })],
   candidates,
 };
 
@@ -101,10 +107,10 @@ export const floodingTenant = {
   async run(protect, server) {
     const observer = new Observer();
     const guard = (_, { workers, work }) => {
-      const pool = new WorkerPool({ workers: Math.round(workers), work });
+      const pool = new WorkerPool({ workers, work });
       return observer.guard(protect, () => pool.request());
     };
-    const { used, answered } = await scenarios.floodingTenant(guard, { ...sized(server), seconds: 10 });
+    const { used, answered } = await scenarios.floodingTenant(guard, { ...sized(server), seconds: 20 });
     return { done: used, lost: 1 - Math.min(answered.quiet, answered.modest), aside: observer.medianWait };
   },
   ours: {
@@ -116,10 +122,12 @@ export const floodingTenant = {
         Bulkhead({ concurrency: 1000, adapt: true, fairBy: (tenant) => tenant }),
       ),
   },
-  readme: pQueueInOrder({ limit: 18 }),
-  tuned: cockatielForEachTenant({ limit: 54, each: 36 }),
+  readme: cockatielBulkhead({ limit: 18 }),
+  tuned: [pQueueSteered({ slowAfter: 400 })],
   candidates: [
     ...grid({ limit: [18, 54, 162], each: [18, 54] }).map(cockatielForEachTenant),
+    ...grid({ slowAfter: [150, 400] }).map(pQueueSteered),
+    pQueueInOrder({ limit: 18 }),
     bottleneckGroups({ limit: 36, each: 18 }),
   ],
 };

@@ -15,9 +15,13 @@ export const pRetryDefaults = {
   protect: (request) => () => pRetry(() => request()),
 };
 
-export const awsLimiter = (options) => ({
+/** The limiter cuts its rate for every refusal. With `onceIn`, it is told of at most one in that many milliseconds. */
+export const awsLimiter = ({ onceIn = 0, ...options } = {}) => ({
   name: "the AWS SDK's limiter",
-  given: options ? `\`beta: ${options.beta}\`, \`scaleConstant: ${options.scaleConstant}\`` : 'its defaults',
+  given: options.beta
+    ? `\`beta: ${options.beta}\`, \`scaleConstant: ${options.scaleConstant}\`` +
+      (onceIn ? `, and glue that tells it of at most one refusal in ${onceIn} ms` : '')
+    : 'its defaults',
   protect(request) {
     const limiter = new DefaultRateLimiter(options);
     // Its waiters all wake for each token. Asking in turn gives the same rate, in a fraction of the CPU time.
@@ -28,7 +32,13 @@ export const awsLimiter = (options) => ({
       limiter.updateClientSendingRate({});
       return answer;
     };
-    return () => retryAfter(attempt, () => limiter.updateClientSendingRate({ errorType: 'THROTTLING' }));
+    let toldAt = -Infinity;
+    const refused = () => {
+      if (performance.now() - toldAt < onceIn) return;
+      toldAt = performance.now();
+      limiter.updateClientSendingRate({ errorType: 'THROTTLING' });
+    };
+    return () => retryAfter(attempt, refused);
   },
 });
 

@@ -15,6 +15,8 @@ const ours = {
     wrap(request, Retry({ attempts: 20, maxRetryAfter: '2h' }), Throttle({ limit: 1000, adapt: true })),
 };
 
+const calmedAwsLimiter = awsLimiter({ beta: 0.95, scaleConstant: 0.4, onceIn: 200 });
+
 const bare = (Quota) => ({
   title: 'A bare 429',
   figures,
@@ -22,7 +24,7 @@ const bare = (Quota) => ({
   ours,
   readme: awsLimiter(),
   candidates: [
-    ...grid({ beta: [0.7, 0.9, 0.95, 0.98], scaleConstant: [0.1, 0.4, 2] }).map(awsLimiter),
+    ...grid({ beta: [0.8, 0.9, 0.95], scaleConstant: [0.1, 0.4], onceIn: [0, 200, 500] }).map(awsLimiter),
     ...grid({ concurrency: [10, 13], delay: [1000, 3000] }).map(fixedWait),
     ...grid({ concurrency: [10, 12, 14] }).map(untilNextSecond),
   ],
@@ -35,7 +37,7 @@ export const bareBucket = {
   story:
     'A server allows 100 calls a second, then 50, then 150, for a minute each. It answers in 80 ms, and sends no ' +
     'headers. 200 workers have an endless backlog. Refusals count from the tenth second.',
-  tuned: awsLimiter({ beta: 0.9, scaleConstant: 0.4 }),
+  tuned: [fixedWait({ concurrency: 13, delay: 3000 }), calmedAwsLimiter],
 };
 
 export const bareWindow = {
@@ -43,7 +45,7 @@ export const bareWindow = {
   id: 'bare-429-window',
   form: 'from a window',
   story: 'The same, but the server counts in fixed windows of one second.',
-  tuned: awsLimiter({ beta: 0.9, scaleConstant: 0.4 }),
+  tuned: [calmedAwsLimiter],
 };
 
 export const gitHub = {
@@ -56,6 +58,6 @@ export const gitHub = {
   run: async (protect, server) => figuresOf(await hourlyWindow(protect, server)),
   ours,
   readme: pRetryDefaults,
-  tuned: untilReset({ concurrency: 2 }),
+  tuned: [untilReset({ concurrency: 2 })],
   candidates: grid({ concurrency: [1, 2, 4, 10, 50] }).map(untilReset),
 };

@@ -51,19 +51,19 @@ export function incidentDetails(rows) {
   const paragraphs = rows.filter(({ isChanged }) => !isChanged).flatMap(describe);
   return [
     ...(misses.length > 0 ? ['The misses:', misses.join('\n')] : []),
-    '### What each contender was given',
+    '## What each contender was given',
     ...paragraphs,
   ];
 }
 
 function describe(row) {
-  const { story, figures, readme, tuned, ours, candidates } = row.incident;
+  const { story, figures, readme, tuned, ours } = row.incident;
   const asides = ['readme', 'tuned', 'ours'].map((contender) =>
     row[contender].aside?.toLocaleString('en', { maximumSignificantDigits: 2 }),
   );
   const lines = [
     `- By its README: ${readme.name}, with ${readme.given}.`,
-    `- Tuned, the best of ${candidates.length} tried: ${tuned.name}, with ${tuned.given}.`,
+    `- Tuned: ${tuned.map(({ name, given }) => `${name}, with ${given}`).join('. Or, where it does better: ')}.`,
     `- resistor-kit: ${ours.given}.`,
     ...(figures.aside
       ? [`- With no target, in that order, the ${figures.aside}: ${asides.join(', ')}.`]

@@ -5,7 +5,7 @@ import { incidents } from './index.js';
 import { CHANGED, ORIGINAL, scoreOf, trial } from './trial.js';
 
 const TIE = 0.005;
-const SEED = [1];
+const onOneSeed = (server) => ({ ...server, seeds: server.seeds.slice(0, 1) });
 
 const incident = incidents.find(({ id }) => id === process.argv[2]);
 if (!incident) {
@@ -18,7 +18,7 @@ const show = ({ done, lost }) => `${percent(done)} /${percent(lost)}`;
 
 const ranked = [];
 for (const contender of incident.candidates) {
-  ranked.push({ contender, ...(await trial(incident, contender, ORIGINAL, SEED)) });
+  ranked.push({ contender, ...(await trial(incident, contender, onOneSeed(ORIGINAL))) });
 }
 ranked.sort((a, b) => scoreOf(b) - scoreOf(a));
 
@@ -28,6 +28,6 @@ for (const result of ranked) {
   console.log(`${show(result)}  ${contender.name}: ${contender.given}`);
   if (scoreOf(result) < scoreOf(ranked[0]) - TIE) continue;
   const changed = [];
-  for (const server of CHANGED) changed.push(show(await trial(incident, contender, server, SEED)));
+  for (const server of CHANGED) changed.push(show(await trial(incident, contender, onOneSeed(server))));
   console.log(`              after the changes: ${changed.join(' | ')}`);
 }

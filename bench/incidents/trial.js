@@ -2,16 +2,15 @@
 // `run(protect, server)` gives `{ done, lost, aside }`: two shares that have a target, and one figure that has none.
 import { simulate } from '../../test/simulation/index.js';
 
-export const SEEDS = [1, 2, 3];
-
 /** The server that the peers were tuned for. */
-export const ORIGINAL = { rate: 1, latency: 1 };
+export const ORIGINAL = { rate: 1, latency: 1, seeds: [1, 2, 3] };
 
+/** A slow server takes a ninth of a fast one's time to simulate, and has fewer calls to average over. */
 export const CHANGED = [
-  { rate: 3, latency: 3 },
-  { rate: 3, latency: 1 / 3 },
-  { rate: 1 / 3, latency: 3 },
-  { rate: 1 / 3, latency: 1 / 3 },
+  { rate: 3, latency: 3, seeds: [4] },
+  { rate: 3, latency: 1 / 3, seeds: [5] },
+  { rate: 1 / 3, latency: 3, seeds: [6, 7] },
+  { rate: 1 / 3, latency: 1 / 3, seeds: [8, 9] },
 ];
 
 export function nameOf({ rate, latency }) {
@@ -31,11 +30,12 @@ export function worstOf(results) {
   return 'aside' in results[0] ? { ...worst, aside: Math.max(...all('aside')) } : worst;
 }
 
-export async function trial(incident, { protect }, server, seeds = SEEDS) {
+export async function trial(incident, { protect }, { rate, latency, seeds }) {
   // Most of the time would go into the stacks of refusals and timeouts.
   Error.stackTraceLimit = 0;
   const results = [];
-  for (const seed of seeds) results.push(await simulate(seed, () => incident.run(protect, server)));
+  for (const seed of seeds)
+    results.push(await simulate(seed, () => incident.run(protect, { rate, latency })));
   return worstOf(results);
 }
 

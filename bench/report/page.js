@@ -3,9 +3,10 @@ import { availableParallelism, cpus, type } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
 
-const PAGE = fileURLToPath(new URL('../../docs/performance.md', import.meta.url));
-const CHARTS = new URL('../../docs/charts/', import.meta.url);
+const DOCS = new URL('../../docs/', import.meta.url);
+const CHARTS = new URL('charts/', DOCS);
 
+const pageOf = ({ page = 'performance.md' }) => fileURLToPath(new URL(page, DOCS));
 const placeOf = (mark) => new RegExp(`(<!-- ${mark} -->)[^]*?(<!-- /${mark} -->)`);
 
 export function machine() {
@@ -20,13 +21,14 @@ export function tableOf(rows) {
 
 /** Throws before minutes are spent on a table that has no place on the page. */
 export function checkMarks(sections) {
-  const page = readFileSync(PAGE, 'utf8');
-  const lost = sections.find(({ mark }) => !placeOf(mark).test(page));
-  if (lost) throw new Error(`Add <!-- ${lost.mark} --> and <!-- /${lost.mark} --> to docs/performance.md`);
+  const lost = sections.find((section) => !placeOf(section.mark).test(readFileSync(pageOf(section), 'utf8')));
+  if (lost) throw new Error(`Add <!-- ${lost.mark} --> and <!-- /${lost.mark} --> to ${pageOf(lost)}`);
 }
 
 /** Replaces the section's chart, table and details, and leaves the prose around them. */
-export async function writeSection({ id, mark, chartOf, detailsOf }, rows) {
+export async function writeSection(section, rows) {
+  const { id, mark, chartOf, detailsOf } = section;
+  const path = pageOf(section);
   const parts = [await tableOf(rows), `\`npm run bench -- ${id}\` on ${machine()}.`];
   if (detailsOf) parts.push(...detailsOf(rows));
   if (chartOf) {
@@ -35,8 +37,8 @@ export async function writeSection({ id, mark, chartOf, detailsOf }, rows) {
     writeFileSync(new URL(`${mark}.svg`, CHARTS), svg);
     parts.unshift(`![${description}](charts/${mark}.svg)`);
   }
-  const page = readFileSync(PAGE, 'utf8').replace(placeOf(mark), (_, start, end) =>
+  const page = readFileSync(path, 'utf8').replace(placeOf(mark), (_, start, end) =>
     [start, ...parts, end].join('\n\n'),
   );
-  writeFileSync(PAGE, await format(page, { ...(await resolveConfig(PAGE)), filepath: PAGE }));
+  writeFileSync(path, await format(page, { ...(await resolveConfig(path)), filepath: path }));
 }
