@@ -5,7 +5,7 @@ import type { ResilienceEvents } from './core/scope/events.js';
 import { defaultScope } from './core/scope/scope.js';
 import { SCOPE_SCHEMA } from './core/scope/settings.js';
 import type { Snapshot } from './core/scope/snapshot.js';
-import { updatePolicyIn } from './core/scope/update-policy.js';
+import { configureScope, eventsOf, snapshotOf, updatePolicyIn } from './core/scope/set-up.js';
 import { setDefaultLogger, type FailureLogger } from './logger.js';
 import { readOptions } from './options/schema.js';
 import type { StackSections } from './policies/sections.js';
@@ -54,7 +54,7 @@ export interface ScopeOptions {
  */
 export function configure(options?: ScopeOptions): void {
   const settings = readOptions(SCOPE_SCHEMA, options, 'configure:');
-  defaultScope.configure(settings);
+  configureScope(defaultScope, settings);
   setDefaultLogger(settings.logger);
 }
 
@@ -67,9 +67,9 @@ export function updatePolicy(name: PolicyName, sections: PolicySections): void {
 }
 
 /** The events of the process. A Nest application has its own, in `RetryEvents`. */
-export const events: Listenable<ResilienceEvents> = /* @__PURE__ */ (() => defaultScope.events)();
+export const events: Listenable<ResilienceEvents> = /* @__PURE__ */ eventsOf(defaultScope);
 
 /** The circuits, queues and Resistors of the process. For those of a Nest application, use `RetryService`. */
 export function snapshot(): Snapshot {
-  return defaultScope.snapshot();
+  return snapshotOf(defaultScope);
 }

@@ -7,7 +7,7 @@ export { wrapIn } from './core/method/wrap.js';
 export { bindScope, scopeOf } from './core/scope/binding.js';
 export { defaultScope, Scope } from './core/scope/scope.js';
 export { SCOPE_SCHEMA, type ScopeSettings } from './core/scope/settings.js';
-export { setPolicy, updatePolicyIn } from './core/scope/update-policy.js';
+export { configureScope, eventsOf, snapshotOf, updatePolicyIn } from './core/scope/set-up.js';
 export { createFetchIn } from './fetch/create-fetch.js';
 export { abortSignal } from './options/checks.js';
 export { invalid, show, suggest } from './options/invalid.js';

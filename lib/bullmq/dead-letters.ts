@@ -95,7 +95,7 @@ export class RedisDeadLetters<Item> implements DurableDeadLetters<Item> {
     const { events, scope } = this.engine;
     await this.store.add(entries.map(({ letter, stored }) => storedLetterOf(letter!, stored)));
     const { reason, error } = entries[0]!.letter!;
-    const isHeard = this.sink || events.hears('record.dead') || scope.events.hearsByName('rejected');
+    const isHeard = this.sink || events.hears('record.dead') || scope.events?.hearsByName('rejected');
     if (!isHeard) this.link.log(`${entries.length} dead-lettered as ${reason}`, error);
     for (const { letter } of entries) {
       this.sink?.add(letter!);

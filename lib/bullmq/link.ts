@@ -163,7 +163,7 @@ export class Link {
 
   private announceDown(error: unknown): void {
     const { scope, name } = this.owner;
-    if (!scope.events.hearsByName('store.down')) this.log('Redis is down', error);
+    if (!scope.events?.hearsByName('store.down')) this.log('Redis is down', error);
     scope.emit('store.down', name, { error });
   }
 

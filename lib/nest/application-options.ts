@@ -4,7 +4,7 @@ import { OptionsError } from '../index.js';
 import {
   mergeOptions,
   mergeSections,
-  setPolicy,
+  configureScope,
   show,
   type NamedSections,
   type ResistorLayer,
@@ -96,7 +96,7 @@ export class ApplicationOptions {
     this.root = { given, settings };
     this.isComplete = this.awaited.size === 0;
     const policies = this.featurePolicies.mergedWith(settings.policies, mergeSections);
-    this.scope.configure({ ...settings, policies }, this.isComplete ? undefined : 'forFeatureAsync');
+    configureScope(this.scope, { ...settings, policies }, this.isComplete ? undefined : 'forFeatureAsync');
     // The options that are still to come may add mistakes to the report.
     if (!this.isComplete || this.mistakes.isEmpty) return;
 
@@ -117,7 +117,7 @@ export class ApplicationOptions {
     mistakes.throwIfAny();
     const { configuration } = this.scope;
     for (const { name, checked } of policies) {
-      setPolicy(configuration, name, mergeSections(checked, configuration.policy(name) ?? new Map()));
+      configuration.named!.set(name, mergeSections(checked, configuration.policy(name) ?? new Map()));
     }
   }
 

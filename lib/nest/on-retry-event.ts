@@ -1,7 +1,7 @@
 import { Inject } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { option, OptionsError, type Listener, type ResilienceEvents } from '../index.js';
-import { defaultScope, type Scope } from '../internal.js';
+import { defaultScope, eventsOf, type Scope } from '../internal.js';
 import { applicationIn, hasRootModule } from './application.js';
 import type { Mistakes } from './mistakes.js';
 import { instanceOf, isSingleton, type Wrapper } from './nest-internals.js';
@@ -55,7 +55,7 @@ export function subscribeListeners(
 
   for (const { type, key } of subscriptions) {
     if (isSingleton(wrapper)) {
-      scope.events.on(type, (event) => instance[key]!(event));
+      eventsOf(scope).on(type, (event) => instance[key]!(event));
     } else {
       const problem =
         'needs a singleton, and this class is transient or request-scoped: move the method to a provider that is neither';

@@ -1,6 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Observable } from 'rxjs';
 import type { Listenable, Listener, ResilienceEvent, ResilienceEvents } from '../index.js';
+import { eventsOf } from '../internal.js';
 import type { Application } from './application.js';
 import { APPLICATION } from './tokens.js';
 
@@ -14,8 +15,8 @@ export class RetryEvents implements Listenable<ResilienceEvents> {
 
   /** @internal */
   constructor(@Inject(APPLICATION) { scope }: Application) {
-    this.source = scope.events;
-    this.events$ = new Observable((subscriber) => scope.events.onEvery((event) => subscriber.next(event)));
+    this.source = eventsOf(scope);
+    this.events$ = new Observable((subscriber) => eventsOf(scope).onEvery((event) => subscriber.next(event)));
   }
 
   /** Subscribes, and gives the function that unsubscribes. */

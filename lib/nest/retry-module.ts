@@ -1,7 +1,7 @@
 import { Inject, Logger, Module, Optional, type DynamicModule, type Provider } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { option, OptionsError } from '../index.js';
-import { invalid, isRecord, Scope } from '../internal.js';
+import { configureScope, invalid, isRecord, Scope } from '../internal.js';
 import { ApplicationOptions } from './application-options.js';
 import type { Application } from './application.js';
 import { bindProviders } from './binding.js';
@@ -113,6 +113,7 @@ function applicationProvider(known: object | undefined): Provider {
       );
     }
     const scope = new Scope(new Logger('RetryModule'));
+    configureScope(scope, {}, 'forRootAsync');
     const options = new ApplicationOptions(scope, modules, (mistakes) =>
       startProviders(modules, scope, mistakes),
     );

@@ -21,6 +21,7 @@ import {
   createFetchIn,
   readOptions,
   retryIn,
+  snapshotOf,
   updatePolicyIn,
   show,
   wrapIn,
@@ -123,7 +124,7 @@ export class RetryService {
 
   /** The application's circuits, queues and Resistors, as plain data. */
   snapshot(): Snapshot {
-    return this.scope.snapshot();
+    return snapshotOf(this.scope);
   }
 
   private checkInstance(instance: object): void {
@@ -141,8 +142,7 @@ export class RetryService {
   /** Each `run` brings a function of its own, so a policy that answers one call with another's result cannot apply. */
   private checkPolicy(policy: string): void {
     const { configuration } = this.scope;
-    if (configuration.settings.disabled || (configuration.provisional && !configuration.policy(policy)))
-      return;
+    if (configuration.settings.disabled || (configuration.awaited && !configuration.policy(policy))) return;
     const sections = this.scope.namedPolicy(policy, 'RetryService.run');
     const drops = (sections.get('throttle') as { mode?: string } | undefined)?.mode === 'drop';
     const merging = drops ? 'throttle' : ['debounce', 'coalesce'].find((section) => sections.has(section));

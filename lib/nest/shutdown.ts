@@ -20,6 +20,7 @@ interface Closable {
 export class Shutdown {
   private readonly open = new Map<string, Closable>();
   private deadline: number | undefined = undefined;
+  private readonly waitingForEmpty: (() => void)[] = [];
   private timer: Timer | undefined = undefined;
 
   constructor(
@@ -38,7 +39,11 @@ export class Shutdown {
     // It fires even while Nest waits for the server, so that requests held by a retry or a queue are answered.
     // It does not keep the process alive, because a hook that throws can keep Nest from ever reaching `end`.
     this.timer = new Timer(this.timeout, () => this.cutOff(), false);
-    this.scope.backlog.flushForShutdown(this.timeout);
+    const { backlog } = this.scope;
+    backlog.timeout = this.timeout;
+    backlog.shuttingDown = true;
+    backlog.onEmpty = () => this.waitingForEmpty.splice(0).forEach((resolve) => resolve());
+    for (const entry of [...backlog.entries]) entry.flushForShutdown?.();
     await this.waitUntilEmpty(now() + Math.min(this.timeout * FIRST_STAGE_SHARE, MAX_FIRST_STAGE));
   }
 
@@ -59,12 +64,17 @@ export class Shutdown {
     await this.drain();
     this.timer?.cancel();
     this.cutOff();
-    this.scope.eventLog.flush();
+    this.scope.eventLog?.flush();
   }
 
   private cutOff(): void {
     const { backlog } = this.scope;
-    if (!backlog.stopped) this.report(backlog.stop());
+    if (backlog.stopped) return;
+    backlog.stopped = true;
+    const left = [...backlog.entries];
+    const descriptions = left.map((entry) => entry.describe());
+    for (const entry of left) entry.stop();
+    this.report(descriptions);
   }
 
   private async close(name: string, queue: Closable, deadline: number): Promise<void> {
@@ -83,8 +93,9 @@ export class Shutdown {
   /** Waits until no work is unfinished, at most until `time`, and tells whether it got there. */
   private async waitUntilEmpty(time: number): Promise<boolean> {
     const { backlog } = this.scope;
-    while (!backlog.isEmpty) {
-      if (backlog.stopped || !(await endsBy(time, backlog.emptied()))) return false;
+    while (backlog.entries.size > 0) {
+      const isEmpty = new Promise<void>((resolve) => this.waitingForEmpty.push(resolve));
+      if (backlog.stopped || !(await endsBy(time, isEmpty))) return false;
       // The caller of what just ended may go on to push a record. Fake timers leave this one alone.
       await setImmediate();
     }

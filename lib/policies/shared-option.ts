@@ -12,8 +12,8 @@ export interface SharedOption {
 /** The store that `shared` asks for. There is none for state that stays in memory. */
 export function storeFor(shared: string | undefined, site: Site): PolicyStore | undefined {
   if (shared === undefined) return undefined;
-  const { settings, provisional } = site.scope.configuration;
-  if (settings.store || provisional) return settings.store as PolicyStore | undefined;
+  const { settings, awaited } = site.scope.configuration;
+  if (settings.store || awaited) return settings.store as PolicyStore | undefined;
   throw new OptionsError(
     `${site.path}.shared is ${show(shared)}, but there is no store to share it in: ` +
       'give store: redisStore(client) to RetryModule.forRoot or configure',

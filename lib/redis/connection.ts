@@ -88,7 +88,7 @@ export class Connection {
     const effect =
       this.whenDown === 'local' ? 'each process keeps its own limits' : 'shared calls are refused';
     for (const scope of this.listeningScopes()) {
-      if (!scope.events.hearsByName('store.down')) scope.log(`Redis is down, so ${effect}`, error);
+      if (!scope.events?.hearsByName('store.down')) scope.log(`Redis is down, so ${effect}`, error);
       scope.emit('store.down', this.name, { error });
     }
   }

@@ -1,6 +1,6 @@
 import { refusableUntilStart } from '../core/call/refusable.js';
 import type { DecoratorOptions } from '../core/method/define-policy.js';
-import { definePolicy } from '../core/method/define-policy.js';
+import { defineBuiltIn } from '../core/method/define-policy.js';
 import type { PolicyDefinition } from '../core/policy/definition.js';
 import type { KeyFunction } from '../core/policy/policy.js';
 import { callback, type Callback } from '../options/checks.js';
@@ -78,6 +78,6 @@ function definition(): PolicyDefinition<BatchedSettings> {
  * Merges concurrent calls of a method from an array to an array of the same length, and splits large ones. Each
  * caller gets its own slice. All callers of a singleton are merged unless `key` tells them apart.
  */
-export const Batched = /* @__PURE__ */ definePolicy<BatchedSettings, BatchedOptions>(
+export const Batched = /* @__PURE__ */ defineBuiltIn<BatchedSettings, BatchedOptions>(
   /* @__PURE__ */ definition(),
 ) as unknown as (options?: BatchedOptions & Pick<DecoratorOptions, 'policy'>) => BatchedDecorator;

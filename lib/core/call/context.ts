@@ -6,18 +6,56 @@ import { CallNode } from './call-node.js';
 import type { Call } from './call.js';
 import { untilAborted } from './cancellation.js';
 
+type Run = (call: Call) => Promise<unknown>;
+
+/** What works only once `propagate` or `withContext` has been used. */
+class Contexts {
+  constructor(readonly storage: Storage<Call | undefined>) {}
+
+  runUnder(call: Call, run: Run): Promise<unknown> {
+    const context = this.storage.getStore();
+    if (!context) return run(call);
+    call.follow(context);
+    if (!context.abortable) return run(call);
+    // A stream that is aborted ends by itself, once its source has been left.
+    const work = call.aborted
+      ? Promise.reject(call.reason)
+      : call.stream
+        ? run(call)
+        : untilAborted(call, run(call));
+    const answer: Promise<unknown> = work.finally(() => {
+      call.release();
+      // The enclosing method may never await this call now, and its own caller has been told of the abort.
+      if (context.aborted) answer.catch(ignore);
+    });
+    return answer;
+  }
+
+  runAs(call: Call, work: Run): Promise<unknown> {
+    const context = new CallNode(call.name, undefined, []);
+    context.follow(call);
+    return this.storage.run(context, work, call).then((value) => {
+      context.release();
+      context.priority = undefined;
+      return value;
+    });
+  }
+}
+
 /** Made on first use, because an AsyncLocalStorage slows every promise of the process. */
-let storage: Storage<Call | undefined> | undefined;
+let contexts: Contexts | undefined;
 
 /** Throws where contexts cannot work. `path` names what needs them. */
 export function enableContexts(path: string): void {
-  storage ??= createStorage();
+  if (contexts) return;
+  const storage = createStorage<Call | undefined>();
   if (!storage) throw new OptionsError(`${path} needs AsyncLocalStorage, which this runtime does not have`);
+  contexts = new Contexts(storage);
 }
 
 /** The context of the code that is running now. */
 export function enclosingContext(): Call | undefined {
-  return storage?.getStore();
+  return contexts?.storage.getStore();
 }
 
 /**
@@ -30,42 +68,20 @@ export function currentSignal(): AbortSignal | undefined {
 
 /** Runs `fn` so that the calls inside inherit no signal, timeout or priority: for work that must outlive a request. */
 export function withoutContext<Result>(fn: () => Result): Result {
-  return enclosingContext() ? storage!.run(undefined, fn) : fn();
+  return inContext(undefined, fn);
 }
 
 /** Runs `fn` in a context that `enclosingContext` gave earlier, or in none. Other async stores stay as they are. */
-export function inContext(context: Call | undefined, fn: () => void): void {
-  if (enclosingContext() === context) fn();
-  else storage!.run(context, fn);
+export function inContext<Result>(context: Call | undefined, fn: () => Result): Result {
+  return enclosingContext() === context ? fn() : contexts!.storage.run(context, fn);
 }
 
 /** Runs a new call so that it aborts with the enclosing context, and inherits its time limit and priority. */
-export function underContext(call: Call, run: (call: Call) => Promise<unknown>): Promise<unknown> {
-  const context = enclosingContext();
-  if (!context) return run(call);
-  call.follow(context);
-  if (!context.abortable) return run(call);
-  // A stream that is aborted ends by itself, once its source has been left.
-  const work = call.aborted
-    ? Promise.reject(call.reason)
-    : call.stream
-      ? run(call)
-      : untilAborted(call, run(call));
-  const answer: Promise<unknown> = work.finally(() => {
-    call.release();
-    // The enclosing method may never await this call now, and its own caller has been told of the abort.
-    if (context.aborted) answer.catch(ignore);
-  });
-  return answer;
+export function underContext(call: Call, run: Run): Promise<unknown> {
+  return contexts ? contexts.runUnder(call, run) : run(call);
 }
 
 /** Runs `work` so that the calls inside follow `call`. Those that outlive its success are left alone. */
-export function runAsContext(call: Call, work: (call: Call) => Promise<unknown>): Promise<unknown> {
-  const context = new CallNode(call.name, undefined, []);
-  context.follow(call);
-  return storage!.run(context, work, call).then((value) => {
-    context.release();
-    context.priority = undefined;
-    return value;
-  });
+export function runAsContext(call: Call, work: Run): Promise<unknown> {
+  return contexts!.runAs(call, work);
 }

@@ -1,5 +1,6 @@
 import { OptionsError } from '../../errors.js';
-import { decoratorNameOf, type AppliedDecorator } from '../policy/applied-decorator.js';
+import type { AppliedDecorator } from '../policy/applied-decorator.js';
+import { decoratorNameOf } from '../scope/sections.js';
 import { declare } from './declarations.js';
 import { Method, methodOf } from './method.js';
 import { prototypeChain, type AnyFunction } from './reflection.js';

@@ -1,14 +1,17 @@
 import { OptionsError } from '../../errors.js';
 import { boolean, callback, number, oneOf, text, wholeNumber, type Check } from '../../options/checks.js';
 import { duration } from '../../options/duration.js';
-import { invalid } from '../../options/invalid.js';
+import { invalid, show } from '../../options/invalid.js';
 import { isRecord, readOptions } from '../../options/schema.js';
+import { untilAborted } from '../call/cancellation.js';
 import { applyPolicy } from '../policy/applied-decorator.js';
 import type { PolicyDefinition } from '../policy/definition.js';
 import type { PolicyName } from '../policy/policy-names.js';
+import type { Policy } from '../policy/policy.js';
+import type { Site } from '../policy/site.js';
 import { decoratorOf, refuseExtraArguments, type PolicyDecorator } from './decorator.js';
 import type { Returns } from './return-kind.js';
-import { registerSection } from '../scope/sections.js';
+import { BUILT_IN_SECTIONS, formatOf, registerSection } from '../scope/sections.js';
 
 /** What every decorator takes beside its own options. */
 export interface DecoratorOptions {
@@ -55,10 +58,36 @@ export function definePolicy<Settings, Options = Partial<Settings>, Shorthand = 
   definition: PolicyDefinition<Settings>,
 ): PolicyFactory<Options, Shorthand> {
   checkDefinition(definition);
+  return defineBuiltIn({
+    ...definition,
+    create: (settings, site) => createUsersPolicy(definition, settings, site),
+  });
+}
+
+/** `definePolicy` for a policy of ours, which needs no checks and watches the calls that it forks itself. */
+export function defineBuiltIn<Settings, Options = Partial<Settings>, Shorthand = never>(
+  definition: PolicyDefinition<Settings>,
+): PolicyFactory<Options, Shorthand> {
   registerSection(definition);
   return (options, ...extra: unknown[]) => {
     refuseExtraArguments(definition.name, extra);
     return decoratorOf(applyPolicy(definition, options), definition.name);
+  };
+}
+
+/** In a user's policy, `next(child)` rejects when the child is aborted, and a bulkhead above waits for its work. */
+function createUsersPolicy<Settings>(
+  definition: PolicyDefinition<Settings>,
+  settings: Settings,
+  site: Site,
+): Policy {
+  const policy = definition.create(settings, site) as Policy | undefined;
+  if (typeof policy?.execute !== 'function') {
+    throw invalid(`${site.path}: the result of create`, 'an object with an execute method', policy);
+  }
+  return {
+    execute: (call, next) =>
+      policy.execute(call, (inner) => (inner === call ? next(call) : untilAborted(inner, next(inner)))),
   };
 }
 
@@ -70,7 +99,7 @@ function checkDefinition(definition: unknown): void {
     throw invalid(path, 'an object', value);
   };
 
-  required(text, 'name');
+  const section = required(text, 'name') as string;
   required(callback, 'create');
   const options = Object.entries(required(record, 'options') as object);
   for (const [name, check] of options) {
@@ -95,4 +124,7 @@ function checkDefinition(definition: unknown): void {
     definition,
     'definePolicy:',
   );
+  if (BUILT_IN_SECTIONS.includes(section) && formatOf(section)) {
+    throw new OptionsError(`definePolicy: the name ${show(section)} belongs to a built-in policy`);
+  }
 }

@@ -8,7 +8,7 @@ import type { AppliedDecorator } from '../policy/applied-decorator.js';
 import { MethodStates } from '../policy/method-states.js';
 import { chain, type Next, type Policy } from '../policy/policy.js';
 import type { MethodFacts, Target } from '../policy/target.js';
-import type { Followed } from '../scope/configuration.js';
+import type { Followed } from '../scope/named-policies.js';
 import type { Scope } from '../scope/scope.js';
 import { ItemFlow, type Sink } from '../streams/item-flow.js';
 

@@ -1,10 +1,7 @@
 import { OptionsError } from '../../errors.js';
 import { text } from '../../options/checks.js';
-import { invalid } from '../../options/invalid.js';
 import { isRecord, mergeOptions } from '../../options/schema.js';
-import { untilAborted } from '../call/cancellation.js';
-import { BUILT_IN_SECTIONS, readSection } from '../scope/sections.js';
-import { unsetLimits } from '../scope/undefined-limits.js';
+import { readSection } from '../scope/sections.js';
 import type { PolicyDefinition } from './definition.js';
 import { PolicySite } from './policy-site.js';
 import type { Policy } from './policy.js';
@@ -42,12 +39,8 @@ export function resolveOptions<Settings>(
     (policyName !== undefined && scope.configuration.policy(policyName)?.get(section) === false) ||
     (target.method !== undefined && scope.configuration.settings.disabled === true);
   const defaults: Partial<Settings> = scope.configuration.settings.defaults?.get(section) ?? {};
-  for (const limit of isOff ? [] : unsetLimits([defaults, named, given])) {
-    scope.warnOnce(
-      `${path}.${limit} is undefined, and so counts as not set: check the variable that it comes from`,
-    );
-  }
-
+  const warnings = isOff ? undefined : definition.warningsOf?.([defaults, named, given]);
+  warnings?.forEach((warning) => scope.warnOnce(`${path}.${warning}`));
   return {
     settings: mergeOptions<Settings>(
       definition.defaults,
@@ -66,12 +59,7 @@ export function createPolicy<Settings>(
   settings: Settings,
   site: Site,
 ): Policy {
-  if (site.isOff) return PASS_THROUGH;
-  const policy = definition.create(settings, site) as Policy | undefined;
-  if (typeof policy?.execute !== 'function') {
-    throw invalid(`${site.path}: the result of create`, 'an object with an execute method', policy);
-  }
-  return BUILT_IN_SECTIONS.includes(definition.name) ? policy : withAbortableForks(policy);
+  return site.isOff ? PASS_THROUGH : definition.create(settings, site);
 }
 
 /** For a policy, named by `path`, that works only on promises. */
@@ -80,12 +68,4 @@ export function refuseStreams(target: Target, path: string): void {
   throw new OptionsError(
     `${path} has no meaning for a stream: return a promise, for instance with firstValueFrom`,
   );
-}
-
-/** For a user's policy: `next(child)` rejects when the child is aborted, and a bulkhead above waits for its work. */
-function withAbortableForks(policy: Policy): Policy {
-  return {
-    execute: (call, next) =>
-      policy.execute(call, (inner) => (inner === call ? next(call) : untilAborted(inner, next(inner)))),
-  };
 }

@@ -21,6 +21,10 @@ export interface PolicyDefinition<Settings> {
   expand?: SectionFormat<Settings>['expand'];
   /** @internal */
   translate?: SectionFormat<Settings>['translate'];
+  /** @internal */
+  onRead?: SectionFormat<Settings>['onRead'];
+  /** What to warn of in the layers of options. Each warning starts with the option's name. @internal */
+  warningsOf?(layers: readonly (object | undefined)[]): string[];
   /** Settings that make the policy do nothing, for a user that runs it although it is switched off. @internal */
   whenOff?: NoInfer<Partial<Settings>>;
   /** Picks what applies from the scope's `defaults`. @internal */

@@ -26,18 +26,15 @@ export interface PolicyState {
   report?(snapshot: Snapshot): void;
 }
 
-/** How to make a policy's state under one revision of its options. */
+/** How to make a policy's state under one set of options. */
 export interface StateRecipe<State> {
   readonly keyed: boolean;
-  /** The options that size the state, as text. */
-  readonly size: string;
-  /** The method that declared it. */
-  readonly declaredBy: string;
-  readonly revision: number;
+  /** The options that size the state. */
+  readonly sizedBy?: object | undefined;
   readonly sweeper: Sweeper;
   readonly create: (key: Key | undefined) => State;
   /** Gives these options to state that an earlier recipe made. */
-  readonly update: ((state: State) => void) | undefined;
+  update?(state: State): void;
 }
 
 const MIN_KEYS_TO_SWEEP = 1024;
@@ -57,21 +54,17 @@ export class KeyedState<State extends PolicyState> implements Sweepable, Reporte
     return this.byKey?.get(key!) ?? this.add(key!);
   }
 
-  /** Whether the state can be kept under new options. */
-  canAdopt({ keyed, size, update }: StateRecipe<State>): boolean {
-    return keyed === this.recipe.keyed && (update !== undefined || size === this.recipe.size);
-  }
-
-  /** Goes on under new options. State that cannot be kept starts afresh. */
-  adopt(recipe: StateRecipe<State>): void {
-    if (!this.canAdopt(recipe)) this.unkeyed = this.byKey = undefined;
-    this.recipe = recipe;
-    for (const state of this.unkeyed ? [this.unkeyed] : [...(this.byKey?.values() ?? [])])
-      recipe.update?.(state);
+  /** The state that has been made so far. */
+  made(): State[] {
+    return this.unkeyed ? [this.unkeyed] : [...(this.byKey?.values() ?? [])];
   }
 
   all(): State[] {
-    return this.recipe.keyed ? [...(this.byKey?.values() ?? [])] : [this.get(undefined)];
+    return this.recipe.keyed ? this.made() : [this.get(undefined)];
+  }
+
+  clear(): void {
+    this.unkeyed = this.byKey = undefined;
   }
 
   sweep(): boolean {

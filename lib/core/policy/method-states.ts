@@ -24,12 +24,8 @@ export class MethodStates {
   }
 
   /** State for each instance. What was made under the same `id` before is kept. */
-  perInstance<State extends PolicyState>(
-    id: string,
-    recipe: StateRecipe<State>,
-    isNamed: boolean,
-  ): InstanceStates<State> {
-    if (!this.instanceStates.has(id)) this.instanceStates.set(id, new InstanceStates(recipe, isNamed));
+  perInstance<State extends PolicyState>(id: string, recipe: StateRecipe<State>): InstanceStates<State> {
+    if (!this.instanceStates.has(id)) this.instanceStates.set(id, new InstanceStates(recipe));
     return this.instanceStates.get(id) as InstanceStates<State>;
   }
 

@@ -1,7 +1,5 @@
-import { OptionsError } from '../../errors.js';
-import { show } from '../../options/invalid.js';
 import type { Call } from '../call/call.js';
-import { namedStateId, type Configuration } from '../scope/configuration.js';
+import type { Configuration } from '../scope/configuration.js';
 import type { EventDetails } from '../scope/events.js';
 import type { Scope } from '../scope/scope.js';
 import { KeyedState, type PolicyState, type StateRecipe } from './keyed-state.js';
@@ -58,74 +56,35 @@ export class PolicySite implements Site {
   }
 
   private declare<State extends PolicyState>(options: StateOptions<State>): StateFinder<State> {
+    const { name, section, policy } = this;
+    const { named, reporters, sweeper } = this.configuration;
+    const { per, key, sizedBy, shared } = options;
     const index = this.statesDeclared++;
     const states = this.method?.states ?? new MethodStates(false);
-    const id = `${this.method?.position} ${this.section} ${index}`;
-    let find: StateFinder<State>;
-    if (options.per === 'instance') {
-      const recipe = this.recipeOf(options, this.name);
-      const instanceStates = states.perInstance(id, recipe, this.policy !== undefined);
-      if (this.policy !== undefined)
-        this.configuration.followInstanceStates(this.policy, instanceStates, recipe);
-      find = (instance) => instanceStates.of(states.ownerOf(instance));
-    } else {
-      const state = this.perDependency(options, index);
-      find = () => state;
-    }
-    this.configuration.onceAccepted(() => states.list(id, find as unknown as StateFinder));
-    return find;
-  }
-
-  private perDependency<State extends PolicyState>(
-    options: StateOptions<State>,
-    index: number,
-  ): KeyedState<State> {
-    const { section, policy, configuration } = this;
-    const { shared } = options;
-    const recipe = this.recipeOf(options, shared ?? policy ?? this.name);
-    if (shared === undefined && policy === undefined) {
-      const state = new KeyedState(recipe);
-      configuration.reporters.add(state);
-      return state;
-    }
-    const id =
-      shared === undefined
-        ? namedStateId(policy!, section, index)
-        : JSON.stringify([section, 'shared', shared]);
-    return configuration.sharedState(id, recipe, (other) => this.disagreement(shared, recipe, other));
-  }
-
-  private recipeOf<State extends PolicyState>(
-    options: StateOptions<State>,
-    name: string,
-  ): StateRecipe<State> {
-    return {
-      keyed: !!options.key,
-      size: sizeOf(options),
-      declaredBy: this.name,
-      revision: this.configuration.revision,
-      sweeper: this.configuration.sweeper,
-      create: (key) => options.create(key, name),
+    const id = `${this.method?.position} ${section} ${index}`;
+    const sharedAs = per === 'instance' ? undefined : (shared ?? policy);
+    const recipe: StateRecipe<State> = {
+      keyed: !!key,
+      sizedBy,
+      sweeper,
+      create: (key) => options.create(key, sharedAs ?? name),
       update: options.update && ((state) => options.update!(state)),
     };
+    let find: StateFinder;
+    if (per === 'instance') {
+      const instanceStates = states.perInstance(id, recipe);
+      if (policy !== undefined) named!.followInstanceStates(policy, instanceStates, recipe);
+      find = (instance) => instanceStates.of(states.ownerOf(instance));
+    } else if (sharedAs !== undefined) {
+      const state = named!.sharedState({ name, section, index, policy, shared }, recipe);
+      find = () => state;
+    } else {
+      const state = new KeyedState(recipe);
+      reporters.add(state);
+      find = () => state;
+    }
+    if (named) named.onceAccepted(() => states.list(id, find));
+    else states.list(id, find);
+    return find as StateFinder<State>;
   }
-
-  private disagreement<State>(
-    shared: string | undefined,
-    own: StateRecipe<State>,
-    other: StateRecipe<State>,
-  ): OptionsError {
-    const [what, fix] =
-      shared === undefined
-        ? [`policy ${show(this.policy)}`, 'set these options in the policy alone, or use two policies']
-        : [`name ${show(shared)}`, 'give them the same options, or use two names'];
-    return new OptionsError(
-      `${this.path} has ${own.size}, but shares the ${what} with ${other.declaredBy}, which has ${other.size}: ${fix}`,
-    );
-  }
-}
-
-function sizeOf({ sizedBy = {}, key }: Pick<StateOptions<unknown>, 'sizedBy' | 'key'>): string {
-  const set = Object.entries(sizedBy).filter(([, value]) => value !== undefined);
-  return [...set.map(([name, value]) => `${name} ${show(value)}`), key ? 'a key' : 'no key'].join(', ');
 }

@@ -1,4 +1,4 @@
-// What a queue knows of time limits: which calls cannot end in time, and whose timeout was the queue's doing.
+// Which waiting calls cannot end in time.
 import { now } from '../../time/clock.js';
 import type { Call } from '../call/call.js';
 import { Durations } from './durations.js';
@@ -38,23 +38,4 @@ export class Forecast {
     this.byMethod.set(name, (durations = new Durations()));
     return durations;
   }
-}
-
-/** For each call that waited: the time at which it will have run for as long as it waited. */
-const evenAt = /* @__PURE__ */ new WeakMap<Call, number>();
-
-/** Records that a call which has waited since that time leaves its queue to run. */
-export function recordWait(call: Call, since: number): void {
-  const even = 2 * now() - since;
-  for (const link of call.lineage())
-    if (link.abortable) evenAt.set(link, Math.max(even, evenAt.get(link) ?? 0));
-}
-
-/** Whether an aborted call spent most of its time in a queue of ours, and so gave the dependency too little. */
-export function mostlyWaited(call: Call): boolean {
-  // An ancestor that is not aborted waited outside the time limit.
-  for (let link: Call | undefined = call; link?.aborted; link = link.leader ?? link.parent) {
-    if (now() < (evenAt.get(link) ?? -Infinity)) return true;
-  }
-  return false;
 }

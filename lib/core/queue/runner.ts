@@ -1,6 +1,7 @@
 import type { Call } from '../call/call.js';
 import type { Next } from '../policy/policy.js';
-import { Forecast, recordWait } from './doom.js';
+import { recordWait } from '../call/queue-time.js';
+import { Forecast } from './doom.js';
 import type { Limit } from './limit.js';
 import { Reservation, type ReservedRate } from './reservation.js';
 import { Claim, type Waiter } from './waiter.js';

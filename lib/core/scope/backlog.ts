@@ -17,39 +17,15 @@ export class Backlog {
   /** From now on nothing waits at all. */
   stopped = false;
 
-  private readonly entries = new Set<Unfinished>();
-  private watchers: (() => void)[] = [];
-
-  get isEmpty(): boolean {
-    return this.entries.size === 0;
-  }
+  readonly entries = new Set<Unfinished>();
+  /** Set by the shutdown, to hear when nothing is unfinished. */
+  onEmpty: (() => void) | undefined = undefined;
 
   add(entry: Unfinished): void {
     this.entries.add(entry);
   }
 
   delete(entry: Unfinished): void {
-    if (!this.entries.delete(entry) || !this.isEmpty) return;
-    for (const resolve of this.watchers.splice(0)) resolve();
-  }
-
-  flushForShutdown(timeout = Infinity): void {
-    this.timeout = timeout;
-    this.shuttingDown = true;
-    for (const entry of [...this.entries]) entry.flushForShutdown?.();
-  }
-
-  /** Resolves at the next moment when nothing is unfinished. More may have been added by the time it is heard. */
-  emptied(): Promise<void> {
-    return this.isEmpty ? Promise.resolve() : new Promise((resolve) => this.watchers.push(resolve));
-  }
-
-  /** Ends every wait, and says what was left. */
-  stop(): string[] {
-    this.stopped = true;
-    const left = [...this.entries];
-    const descriptions = left.map((entry) => entry.describe());
-    for (const entry of left) entry.stop();
-    return descriptions;
+    if (this.entries.delete(entry) && this.entries.size === 0) this.onEmpty?.();
   }
 }

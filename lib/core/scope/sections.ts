@@ -3,7 +3,7 @@ import { checkEach } from '../../options/all-mistakes.js';
 import { orOff } from '../../options/checks.js';
 import { invalid, show, suggest } from '../../options/invalid.js';
 import { isRecord, mergeOptions, pathOf, readOptions, type Schema } from '../../options/schema.js';
-import { carryUndefinedLimits, noteUndefinedLimits } from './undefined-limits.js';
+import { carryUndefinedLimits } from './undefined-limits.js';
 
 /** How the options of one section are written. */
 export interface SectionFormat<Settings> {
@@ -14,6 +14,8 @@ export interface SectionFormat<Settings> {
   readonly expand?: (value: unknown) => Record<string, unknown>;
   /** Turns other spellings of the options into the main ones. */
   readonly translate?: (options: Record<string, unknown>, path: string) => Record<string, unknown>;
+  /** Sees each layer of options as it was written, and as it was checked. */
+  readonly onRead?: (written: object, checked: object) => void;
 }
 
 /** Checked options, by section. */
@@ -39,14 +41,16 @@ export const BUILT_IN_SECTIONS: readonly string[] = [
 const formats = /* @__PURE__ */ new Map<string, SectionFormat<object>>();
 
 export function registerSection<Settings>(format: SectionFormat<Settings>): void {
-  if (BUILT_IN_SECTIONS.includes(format.name) && formats.has(format.name)) {
-    throw new OptionsError(`definePolicy: the name ${show(format.name)} belongs to a built-in policy`);
-  }
   formats.set(format.name, format as unknown as SectionFormat<object>);
 }
 
 export function formatOf(section: string): SectionFormat<object> | undefined {
   return formats.get(section);
+}
+
+/** How a section's decorator is written: `@Retry` for `retry`. */
+export function decoratorNameOf(section: string): string {
+  return `@${section.charAt(0).toUpperCase()}${section.slice(1)}`;
 }
 
 /** Checks one layer of a policy's options, in the long form or the short. */
@@ -64,7 +68,7 @@ export function readSection<Settings>(
       : (format.expand?.(input) ?? input);
   const translated = isRecord(options) && format.translate ? format.translate(options, path) : options;
   const read = readOptions(format.options, translated, path);
-  if (isRecord(translated)) noteUndefinedLimits(translated, read);
+  if (isRecord(translated)) format.onRead?.(translated, read);
   return read;
 }
 

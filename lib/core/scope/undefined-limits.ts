@@ -16,8 +16,14 @@ export function carryUndefinedLimits(layers: readonly Layer[], merged: object): 
   undefinedLimits.set(merged, unsetLimits(layers));
 }
 
+export function warningsOfUnsetLimits(layers: readonly Layer[]): string[] {
+  return unsetLimits(layers).map(
+    (limit) => `${limit} is undefined, and so counts as not set: check the variable that it comes from`,
+  );
+}
+
 /** The limits that one layer of options wrote as undefined, and that no other gives. */
-export function unsetLimits(layers: readonly Layer[]): string[] {
+function unsetLimits(layers: readonly Layer[]): string[] {
   const names = layers.flatMap((layer) => (layer && undefinedLimits.get(layer)) || []);
   return names.filter(
     (name) => !layers.some((layer) => layer && limitsOf(layer).some(([set]) => set === name)),

@@ -1,4 +1,4 @@
-import { definePolicy } from '../../core/method/define-policy.js';
+import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { KeyFunction } from '../../core/policy/policy.js';
 import { DEFAULT_QUEUE_BOUNDS } from '../../core/queue/limit.js';
@@ -64,6 +64,6 @@ export const bulkheadPolicy = /* @__PURE__ */ ((): PolicyDefinition<BulkheadSett
  * Limits how many calls run at once, and queues the rest.
  * A slot is held until the work really ends, even if its caller has timed out.
  */
-export const Bulkhead = /* @__PURE__ */ definePolicy<BulkheadSettings, BulkheadOptions, number | string>(
+export const Bulkhead = /* @__PURE__ */ defineBuiltIn<BulkheadSettings, BulkheadOptions, number | string>(
   bulkheadPolicy,
 );

@@ -1,5 +1,5 @@
 import type { Call } from '../../core/call/call.js';
-import { definePolicy } from '../../core/method/define-policy.js';
+import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { PolicyState } from '../../core/policy/keyed-state.js';
 import type { StateId } from '../../core/queue/limit.js';
@@ -76,6 +76,6 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
  * Stops calling a dependency that keeps failing: refuses with `CircuitOpenError` for a while, then lets probes
  * through to see whether it is back.
  */
-export const CircuitBreaker = /* @__PURE__ */ definePolicy<CircuitBreakerSettings, CircuitBreakerOptions>(
+export const CircuitBreaker = /* @__PURE__ */ defineBuiltIn<CircuitBreakerSettings, CircuitBreakerOptions>(
   circuitBreakerPolicy,
 );

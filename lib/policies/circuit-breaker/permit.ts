@@ -4,7 +4,7 @@ import type { QueueWatcher } from '../../core/call/queue-watcher.js';
 import type { StartWatcher } from '../../core/call/start-watcher.js';
 import { unwatchStart, watchStart } from '../../core/call/start.js';
 import type { Next } from '../../core/policy/policy.js';
-import { mostlyWaited } from '../../core/queue/doom.js';
+import { mostlyWaited } from '../../core/call/queue-time.js';
 import type { Pass, Verdict } from '../../core/queue/store.js';
 import type { Scope } from '../../core/scope/scope.js';
 import { NonRetryableError, ResilienceError } from '../../errors.js';

@@ -1,4 +1,4 @@
-import { definePolicy } from '../../core/method/define-policy.js';
+import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { KeyFunction } from '../../core/policy/policy.js';
 import { keyOf } from '../../core/policy/site.js';
@@ -47,4 +47,4 @@ export const coalescePolicy: PolicyDefinition<CoalesceSettings> = {
  * Lets concurrent calls with the same key share one run and one promise.
  * All callers of a singleton share, so whatever the result depends on, such as the tenant, belongs in the key.
  */
-export const Coalesce = /* @__PURE__ */ definePolicy<CoalesceSettings, CoalesceOptions>(coalescePolicy);
+export const Coalesce = /* @__PURE__ */ defineBuiltIn<CoalesceSettings, CoalesceOptions>(coalescePolicy);

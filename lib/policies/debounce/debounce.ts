@@ -1,4 +1,4 @@
-import { definePolicy } from '../../core/method/define-policy.js';
+import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { OptionsError } from '../../errors.js';
 import type { Duration } from '../../options/duration.js';
@@ -36,6 +36,6 @@ export const debouncePolicy: PolicyDefinition<DebounceSettings> = {
  * Merges a burst of calls into one run with the last arguments, whose outcome every caller gets.
  * All callers of a singleton are merged unless `key` tells them apart.
  */
-export const Debounce = /* @__PURE__ */ definePolicy<DebounceSettings, DebounceOptions, Duration>(
+export const Debounce = /* @__PURE__ */ defineBuiltIn<DebounceSettings, DebounceOptions, Duration>(
   debouncePolicy,
 );

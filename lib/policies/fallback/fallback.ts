@@ -1,7 +1,7 @@
 import { errorMatcher, type ErrorMatcher } from '../../classify/matcher.js';
 import type { Call } from '../../core/call/call.js';
 import { runAsContext } from '../../core/call/context.js';
-import { definePolicy } from '../../core/method/define-policy.js';
+import { defineBuiltIn } from '../../core/method/define-policy.js';
 import { substituteInvoker } from '../../core/method/invoke.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Policy } from '../../core/policy/policy.js';
@@ -44,7 +44,7 @@ export const fallbackPolicy: PolicyDefinition<FallbackSettings> = {
 };
 
 /** Answers a failed call with something else: `@Fallback((error, id) => …)`, a method's name, or `{ value }`. */
-export const Fallback = /* @__PURE__ */ definePolicy<
+export const Fallback = /* @__PURE__ */ defineBuiltIn<
   FallbackSettings,
   FallbackOptions,
   FallbackFunction | string

@@ -1,4 +1,4 @@
-import { definePolicy } from '../../core/method/define-policy.js';
+import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { OptionsError } from '../../errors.js';
 import { wholeNumber } from '../../options/checks.js';
@@ -35,4 +35,4 @@ export const hedgePolicy: PolicyDefinition<HedgeSettings> = {
  * Starts another attempt when one is slow. The first success wins, and the others are aborted.
  * Use it only on work that is safe to do twice at once.
  */
-export const Hedge = /* @__PURE__ */ definePolicy<HedgeSettings, HedgeOptions, Duration>(hedgePolicy);
+export const Hedge = /* @__PURE__ */ defineBuiltIn<HedgeSettings, HedgeOptions, Duration>(hedgePolicy);

@@ -75,12 +75,8 @@ export function budgetByName(settings: RetrySettings, site: Site): RetryBudget |
   if (!budgets) {
     budgets = new KeyedState({
       keyed: true,
-      size: '',
-      declaredBy: 'retry',
-      revision: 0,
       sweeper: configuration.sweeper,
       create: () => new RetryBudget(DEFAULT_RULES),
-      update: undefined,
     });
     budgetsByName.set(configuration, budgets);
   }

@@ -1,4 +1,4 @@
-import { definePolicy } from '../../core/method/define-policy.js';
+import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Site } from '../../core/policy/site.js';
 import { OptionsError } from '../../errors.js';
@@ -25,9 +25,11 @@ export const retryPolicy: PolicyDefinition<RetrySettings> = {
  * Calls the method again when it fails, with growing waits. `@Retry(5)` makes five attempts in all.
  * Use it only on work that is safe to repeat.
  */
-export const Retry: RetryFactory = /* @__PURE__ */ definePolicy<RetrySettings, RetryOptions, number | string>(
-  retryPolicy,
-);
+export const Retry: RetryFactory = /* @__PURE__ */ defineBuiltIn<
+  RetrySettings,
+  RetryOptions,
+  number | string
+>(retryPolicy);
 
 export function createRetrier(settings: RetrySettings, site: Site): Retrier {
   if (!site.method?.streams) return new Retrier(settings, site, budgetOf(settings, site));

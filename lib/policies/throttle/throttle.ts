@@ -1,5 +1,6 @@
 import type { Call } from '../../core/call/call.js';
-import { definePolicy } from '../../core/method/define-policy.js';
+import { noteUndefinedLimits, warningsOfUnsetLimits } from '../../core/scope/undefined-limits.js';
+import { defineBuiltIn } from '../../core/method/define-policy.js';
 import { refuseStreams } from '../../core/policy/build.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import type { Policy } from '../../core/policy/policy.js';
@@ -27,6 +28,8 @@ export const throttlePolicy: PolicyDefinition<ThrottleSettings> = {
   defaults: THROTTLE_DEFAULTS,
   // A bare duration is one call in that time, whatever limit the defaults have.
   expand: (interval) => ({ limit: 1, interval }),
+  onRead: noteUndefinedLimits,
+  warningsOf: warningsOfUnsetLimits,
   create(settings, site) {
     checkMode(settings, site);
     const { adapt, mode } = settings;
@@ -42,7 +45,7 @@ export const throttlePolicy: PolicyDefinition<ThrottleSettings> = {
  * in 500 ms. A failure that carries Retry-After pauses the calls of that key, for at most 60 s. With `adapt`, the rate
  * also follows what the server says of its limits.
  */
-export const Throttle = /* @__PURE__ */ definePolicy<ThrottleSettings, ThrottleOptions, Duration>(
+export const Throttle = /* @__PURE__ */ defineBuiltIn<ThrottleSettings, ThrottleOptions, Duration>(
   throttlePolicy,
 );
 

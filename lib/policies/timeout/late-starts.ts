@@ -1,7 +1,7 @@
 // A call that left a queue shortly before its timeout gave the dependency no fair chance. A circuit above that
 // timeout sees only the TimeoutError, so the timeout keeps count for it here.
 import type { Call } from '../../core/call/call.js';
-import { mostlyWaited } from '../../core/queue/doom.js';
+import { mostlyWaited } from '../../core/call/queue-time.js';
 
 const lateStarts = /* @__PURE__ */ new WeakMap<Call, number>();
 

@@ -1,4 +1,4 @@
-import { definePolicy } from '../../core/method/define-policy.js';
+import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { positiveDuration } from '../../options/checks.js';
 import type { Duration } from '../../options/duration.js';
@@ -26,4 +26,6 @@ export const timeoutPolicy: PolicyDefinition<TimeoutSettings> = {
  * Rejects with `TimeoutError` when the method takes too long, and aborts its `@Signal`.
  * Work that ignores the signal goes on, and may still succeed.
  */
-export const Timeout = /* @__PURE__ */ definePolicy<TimeoutSettings, TimeoutOptions, Duration>(timeoutPolicy);
+export const Timeout = /* @__PURE__ */ defineBuiltIn<TimeoutSettings, TimeoutOptions, Duration>(
+  timeoutPolicy,
+);

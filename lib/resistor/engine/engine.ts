@@ -1,3 +1,4 @@
+import { logOutagesIn } from '../../core/scope/set-up.js';
 import type { Scope } from '../../core/scope/scope.js';
 import type { Reporter, Snapshot } from '../../core/scope/snapshot.js';
 import type { Emitter } from '../../core/support/emitter.js';
@@ -313,6 +314,7 @@ export class Engine<Item> implements Reporter {
     this.outage.probesWithOneRecord =
       settings.whenDown !== 'wait' && (plan!.rules.current.retry?.attempts ?? 1) === 1;
     this.queue.releasePushes();
+    logOutagesIn(this.scope);
     this.scope.emit('outage.started', this.name, { error });
     this.events.emit('outage.started', { error });
   }

@@ -160,7 +160,7 @@ export class Ledger<Item> {
 
   private get hasDeadLetterListener(): boolean {
     return (
-      !!this.sink || this.events.hears('record.dead') || this.config.scope.events.hearsByName('rejected')
+      !!this.sink || this.events.hears('record.dead') || !!this.config.scope.events?.hearsByName('rejected')
     );
   }
 
