@@ -34,6 +34,7 @@ describe('with propagate', () => {
   it.each([
     ['decorated calls', () => wrap(async () => never(), Retry())()],
     ['calls of the retry function', () => retry(never)],
+    ['nested contexts', () => withContext({ priority: 1 }, never)],
   ])('%s that the timed-out method never gets to await are no unhandled rejections', async (_name, start) => {
     // Jest itself fails the test if a rejection goes unhandled.
     const inTurn = async () => {

@@ -22,10 +22,19 @@ export interface ContextOptions {
  * Runs `fn` so that the decorated calls and `createFetch` requests inside it inherit a signal, a timeout and a
  * priority, with no parameter. The promise rejects as soon as the signal aborts or the time is up.
  */
-export async function withContext<Result>(
+export function withContext<Result>(
   options: ContextOptions,
   fn: () => MaybePromise<Result>,
 ): Promise<Result> {
+  // Not async, which would hand the caller another promise than the one that `underContext` marks as handled.
+  try {
+    return start(options, fn) as Promise<Result>;
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+function start(options: ContextOptions, fn: () => unknown): Promise<unknown> {
   const schema = { signal: abortSignal, timeout: positiveDuration, priority: number(-Infinity) };
   const { signal, timeout = Infinity, priority } = readOptions(schema, options, 'withContext:');
   callback(fn, 'withContext: the second argument');
@@ -37,5 +46,5 @@ export async function withContext<Result>(
     call.priority = priority ?? call.priority;
     return signal ? underSignal(call, signal, timed) : timed(call);
   };
-  return (await underContext(new CallNode('withContext', undefined, []), run)) as Result;
+  return underContext(new CallNode('withContext', undefined, []), run);
 }
