@@ -5,6 +5,7 @@ import { enclosingContext, underContext } from '../core/call/context.js';
 import type { Configuration } from '../core/scope/configuration.js';
 import type { Followed } from '../core/scope/named-policies.js';
 import { defaultScope, type Scope } from '../core/scope/scope.js';
+import { ignore } from '../core/support/ignore.js';
 import { abortSignal } from '../options/checks.js';
 import { fixPriority } from '../policies/queue-options.js';
 import { Exchange } from './exchange.js';
@@ -49,7 +50,7 @@ export function createFetchIn(scope: Scope, options?: FetchOptions): ResilientFe
   const { name, policy, sections, transport } = readFetchOptions(options);
   const currentStack = following(scope, policy, () => new Stack(scope, name, policy, sections));
 
-  const resilient: ResilientFetch = async (input, given) => {
+  const request: ResilientFetch = async (input, given) => {
     const { resilience, ...init } = fieldsOf(given);
     if (globalFetch.isAttempt(input, init)) return passOn(input, init, transport, globalFetch);
     warnOfMisplaced(init, scope, name);
@@ -71,8 +72,19 @@ export function createFetchIn(scope: Scope, options?: FetchOptions): ResilientFe
     };
     return conclude(exchange, underContext(new CallNode(name, undefined, [argumentFor(outgoing)]), run));
   };
+  const resilient: ResilientFetch = (input, init) => handledOnContextAbort(request(input, init));
   const globalFetch = new GlobalFetch(resilient);
   return resilient;
+}
+
+/** An aborted method may never await its request, and its own caller has been told. So that is no unhandled rejection. */
+function handledOnContextAbort(response: Promise<Response>): Promise<Response> {
+  const context = enclosingContext();
+  if (!context?.abortable) return response;
+  const answer: Promise<Response> = response.finally(() => {
+    if (context.aborted) answer.catch(ignore);
+  });
+  return answer;
 }
 
 /** Gives the stack for the options in force. It is built again after `configure` and `updatePolicy`. */
