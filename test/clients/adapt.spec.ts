@@ -1,8 +1,10 @@
 // These servers run on real time. A busy machine makes the clients slower, which keeps them further within the limits.
 
-import { describe, expect, it } from '@jest/globals';
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { createFetch } from 'resistor-kit';
 import { serve, type Answer } from '../support/http-server.js';
+import { startProgram } from '../support/program.js';
+import { describeWithRedis, startRedis, type RedisServer } from '../support/redis.js';
 import { CHAT, octokit, openai } from './http-clients.js';
 import { json } from './support.js';
 
@@ -71,4 +73,50 @@ describe.each([
 
   // No machine is slow enough to stay within this limit by accident.
   it('is refused without it', async () => expect(await refusals(false, 3600)).toBeGreaterThan(0));
+});
+
+describeWithRedis('four processes that share their limit through Redis', () => {
+  let redis: RedisServer;
+  beforeAll(async () => void (redis = await startRedis()));
+  afterAll(() => redis?.close());
+
+  it.each([
+    [
+      'openai',
+      () => openaiBucket(10, 10),
+      `const client = new (await load('openai')).OpenAI({ baseURL: url, apiKey: 'dummy', maxRetries: 0, fetch });
+      const request = () => client.chat.completions.create(${JSON.stringify(CHAT)});`,
+    ],
+    [
+      'Octokit',
+      () => githubWindow(15, 1),
+      `const { Octokit } = await load('@octokit/core');
+      const client = new Octokit({ baseUrl: url.slice(0, -1), auth: 'dummy', request: { fetch } });
+      const request = () => client.request('GET /repos/a/b');`,
+    ],
+  ])('are never refused with %s', async (name, limit, client) => {
+    const { url, requests } = await serve(limit());
+    const source = `
+      import { once } from 'node:events';
+      import { createRequire } from 'node:module';
+      import { Redis } from 'ioredis';
+      import { configure, createFetch } from 'resistor-kit';
+      import { redisStore } from 'resistor-kit/redis';
+      const load = (name) => import(createRequire(${JSON.stringify(import.meta.url)}).resolve(name));
+      const [url, redis] = ['${url}', new Redis('${redis.url}')];
+      configure({ store: redisStore(redis, { whenDown: 'reject', timeout: '1m' }) });
+      const fetch = createFetch({ retry: 1, throttle: { limit: 1000, interval: '1s', adapt: true, shared: '${name}' } });
+      ${client}
+      await request();
+      console.log('ready');
+      await once(process.stdin.resume(), 'end');
+      const outcomes = await Promise.allSettled(Array.from({ length: ${CALLS / 4 - 1} }, request));
+      console.log('refused', outcomes.filter(({ status }) => status === 'rejected').length);`;
+    const programs = await Promise.all(Array.from({ length: 4 }, () => startProgram(source)));
+    await Promise.all(programs.map(({ printed }) => printed(/ready/)));
+    for (const { child } of programs) child.stdin.end();
+    const results = await Promise.all(programs.map(({ printed }) => printed(/refused (\d+)/)));
+    expect(results.map(([, refused]) => refused)).toEqual(['0', '0', '0', '0']);
+    expect(requests).toHaveLength(CALLS);
+  });
 });
