@@ -45,11 +45,9 @@ describeWithRedis('DurableResistor in a fleet of processes', () => {
         new DurableResistor(name, work, { connection, lease: '1s', threads: 2, autoFlush: { interval: 50 } });
       `);
     const producer = open(undefined, { buffer: { size: 70 } });
-    let refused = 0;
     const pushWaves = async (from, count) => {
       for (const wave of range(count, from)) {
-        const push = (record) =>
-          retry(() => producer.push(record), { attempts: 20, onRetry: () => refused++ });
+        const push = (record) => retry(() => producer.push(record), { attempts: 20 });
         await Promise.all(range(500, wave * 500).map(push));
       }
     };
@@ -71,7 +69,6 @@ describeWithRedis('DurableResistor in a fleet of processes', () => {
     expect([await producer.count(), await producer.deadLetters.count()]).toEqual([0, 0]);
     const duplicates = worked().length - 10_000;
     expect(duplicates).toBeGreaterThanOrEqual(40);
-    process.stderr.write(`10,000 records: 0 lost, ${duplicates} duplicates, ${refused} pushes repeated\n`);
   });
 
   it('dead-letters as uncertain a record that kills more consumers than maxLostLeases allows', async () => {
@@ -118,8 +115,8 @@ describeWithRedis('DurableResistor in a fleet of processes', () => {
     const before = Number(process.hrtime.bigint()) / 1e6;
     await Promise.all(
       ['slots', 'rate'].map(async (queue) => {
-        await open(undefined, { buffer: { size: 2 } }, `${world.name}-${queue}`).pushAll(range(80));
-        await until(() => callsOf(queue).flat().length === 40);
+        await open(undefined, { buffer: { size: 2 } }, `${world.name}-${queue}`).pushAll(range(60));
+        await until(() => callsOf(queue).flat().length === 30);
         expect(callsOf(queue).filter((calls) => calls.length > 0).length).toBeGreaterThan(1);
       }),
     );

@@ -98,7 +98,11 @@ describeWithRedis("DurableResistor's count, flush and drain", () => {
     const first = gate();
     let done = 0;
     await producer.push('later');
-    await world.client().rpop(raw().toKey('wait'), 1500);
+    const admin = world.client();
+    await admin.rpop(`resistor-kit:v1:{${world.name}}:wait`, 1500);
+    // As with real work, the flush polls at least once while the last thousand jobs wait.
+    await admin.config('RESETSTAT');
+    await until(async () => (await admin.info('commandstats')).includes('cmdstat_lrange'));
     open((record) => (record === 'later' ? never() : record === 0 ? first.opened : done++), {
       buffer: { size: 1 },
     });

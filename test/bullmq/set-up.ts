@@ -28,7 +28,8 @@ export function useRedis(options?: RedisOptions) {
     logger: { error: (line: string) => world.logged.push(line) },
     /** Each one stands for a process: they have nothing in common but Redis. */
     open(worker?: (input: any, context: any) => unknown, options: object = {}, name?: string) {
-      const all = { connection: world.redis.url, ...options };
+      // The default redisTimeout is within reach of a busy machine.
+      const all = { connection: world.redis.url, redisTimeout: '1m', ...options };
       const durable = new DurableResistor<any>(name ?? world.name, worker!, all);
       opened.push(() => durable.close({ timeout: 0 }));
       return durable;

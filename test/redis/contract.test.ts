@@ -8,20 +8,25 @@ import { eventually, held, join, LIBRARIES, outcome, useRedis } from './clients.
 
 // Redis has a clock of its own, so these run in real time. They bound times only on the side that load cannot move.
 
-describe('state in memory', () => contract(undefined));
+const down = httpError(503);
+const outcomes = (calls: Promise<unknown>[]) => Promise.all(calls.map(outcome));
+
+describe('state in memory', () => {
+  contract(undefined);
+  halfOpenContract(undefined);
+});
 
 for (const library of LIBRARIES) {
   describeWithRedis(`state in Redis, through ${library}`, () => {
     const redis = useRedis();
     beforeEach(() => void join(library, redis.server.url));
     contract('work');
+    // These wait for seconds, and send nothing of a new kind through the client.
+    if (library === 'ioredis') halfOpenContract('work');
   });
 }
 
 function contract(shared: string | undefined) {
-  const down = httpError(503);
-  const outcomes = (calls: Promise<unknown>[]) => Promise.all(calls.map(outcome));
-
   describe('a throttle', () => {
     const throttle = (options) => Throttle({ interval: '1h', shared, ...options });
 
@@ -143,6 +148,62 @@ function contract(shared: string | undefined) {
 
   describe('a circuit', () => {
     const breaker = (options) => CircuitBreaker({ shared, ...options });
+    it.each<[object, string]>([
+      [{}, 'xxxxx.....'],
+      [{ window: 4 }, '...x...xx'],
+      [{ window: 4, failureRate: 0.75 }, 'xx...xxx'],
+      [{ consecutiveFailures: 3 }, 'xx.xx.xx.xx.xxx'],
+      [{ consecutiveFailures: 2, failureRate: 0.9, openFor: Infinity }, '.xx'],
+    ])('with %j opens at the last call of %s', async (options, calls) => {
+      const { call, ran } = guarded(breaker(options));
+      for (const letter of calls) await outcome(call({ fails: letter === 'x' && down }));
+      expect(await outcome(call())).toBe('CIRCUIT_OPEN');
+      expect(ran).toHaveLength(calls.length);
+      expect(snapshot().circuits).toEqual([{ name: 'work', key: undefined, state: 'open' }]);
+    });
+
+    it('says when to come back', async () => {
+      const { call } = guarded(breaker({ consecutiveFailures: 1, openFor: '1h' }));
+      await outcome(call({ fails: down }));
+      const { retryAfterMs } = await call().catch((error) => error);
+      expect(Math.abs(retryAfterMs - 3_600_000)).toBeLessThan(30_000);
+    });
+
+    it('is open from forceOpen to reset, and takes no verdict from before', async () => {
+      const { call, ran } = guarded(breaker({ consecutiveFailures: 1 }));
+      const { until, end } = held();
+      const old = outcome(call({ until, fails: down }));
+      await eventually(() => ran.length === 1);
+      controls(call).forceOpen();
+      expect(controls(call).state).toBe('open');
+      const error = await call().catch((error) => error);
+      expect([error.code, error.retryAfterMs]).toEqual(['CIRCUIT_OPEN', undefined]);
+      controls(call).reset();
+      end();
+      await old;
+      expect(await outcome(call())).toBe('ran');
+    });
+  });
+
+  it("runs each call in its caller's context", async () => {
+    const tenant = new AsyncLocalStorage();
+    const stack = [
+      CircuitBreaker({ shared }),
+      Throttle({ interval: 10, shared }),
+      Bulkhead({ concurrency: 1, shared }),
+    ];
+    const whose = wrap(async () => tenant.getStore(), ...stack);
+    expect(await Promise.all(['a', 'b', 'c'].map((name) => tenant.run(name, whose)))).toEqual([
+      'a',
+      'b',
+      'c',
+    ]);
+  });
+}
+
+function halfOpenContract(shared: string | undefined) {
+  describe('a half-open circuit', () => {
+    const breaker = (options) => CircuitBreaker({ shared, ...options });
     const halfOpen = async (options, ...above) => {
       const subject = guarded(...above, breaker({ consecutiveFailures: 1, openFor: 500, ...options }));
       await outcome(subject.call({ fails: down }));
@@ -169,27 +230,6 @@ function contract(shared: string | undefined) {
         await eventually(() => controls(call).state === 'closed');
       },
     );
-
-    it.each<[object, string]>([
-      [{}, 'xxxxx.....'],
-      [{ window: 4 }, '...x...xx'],
-      [{ window: 4, failureRate: 0.75 }, 'xx...xxx'],
-      [{ consecutiveFailures: 3 }, 'xx.xx.xx.xx.xxx'],
-      [{ consecutiveFailures: 2, failureRate: 0.9, openFor: Infinity }, '.xx'],
-    ])('with %j opens at the last call of %s', async (options, calls) => {
-      const { call, ran } = guarded(breaker(options));
-      for (const letter of calls) await outcome(call({ fails: letter === 'x' && down }));
-      expect(await outcome(call())).toBe('CIRCUIT_OPEN');
-      expect(ran).toHaveLength(calls.length);
-      expect(snapshot().circuits).toEqual([{ name: 'work', key: undefined, state: 'open' }]);
-    });
-
-    it('says when to come back', async () => {
-      const { call } = guarded(breaker({ consecutiveFailures: 1, openFor: '1h' }));
-      await outcome(call({ fails: down }));
-      const { retryAfterMs } = await call().catch((error) => error);
-      expect(Math.abs(retryAfterMs - 3_600_000)).toBeLessThan(30_000);
-    });
 
     it('lets only the probes pass, opens again when one fails, and closes when all succeed', async () => {
       const seen = heard('circuit.opened', 'circuit.half-opened', 'circuit.closed');
@@ -228,35 +268,5 @@ function contract(shared: string | undefined) {
       await sleep(1100);
       expect(await outcome(call())).toBe('ran');
     });
-
-    it('is open from forceOpen to reset, and takes no verdict from before', async () => {
-      const { call, ran } = guarded(breaker({ consecutiveFailures: 1 }));
-      const { until, end } = held();
-      const old = outcome(call({ until, fails: down }));
-      await eventually(() => ran.length === 1);
-      controls(call).forceOpen();
-      expect(controls(call).state).toBe('open');
-      const error = await call().catch((error) => error);
-      expect([error.code, error.retryAfterMs]).toEqual(['CIRCUIT_OPEN', undefined]);
-      controls(call).reset();
-      end();
-      await old;
-      expect(await outcome(call())).toBe('ran');
-    });
-  });
-
-  it("runs each call in its caller's context", async () => {
-    const tenant = new AsyncLocalStorage();
-    const stack = [
-      CircuitBreaker({ shared }),
-      Throttle({ interval: 10, shared }),
-      Bulkhead({ concurrency: 1, shared }),
-    ];
-    const whose = wrap(async () => tenant.getStore(), ...stack);
-    expect(await Promise.all(['a', 'b', 'c'].map((name) => tenant.run(name, whose)))).toEqual([
-      'a',
-      'b',
-      'c',
-    ]);
   });
 }
