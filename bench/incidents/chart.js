@@ -9,7 +9,7 @@ const GREY = { solid: '#768390', pale: '#dde2e7', ink: COLOURS.ink };
 const BLUE = { solid: COLOURS.ours, pale: '#b6d7fb', ink: COLOURS.ours };
 const CONTENDERS = [
   { key: 'readme', name: 'Other libraries', note: 'set up as their README shows', ...GREY },
-  { key: 'tuned', name: 'Others, with custom code', note: 'tuned for each incident', ...GREY },
+  { key: 'tuned', name: 'Other libraries, tuned', note: 'with custom code for each', ...GREY },
   { key: 'ours', name: 'resistor-kit', note: 'nothing to tune', ...BLUE },
 ];
 

@@ -87,7 +87,7 @@ const restsWhenLow = ({ concurrency, reserve, rest }) => ({
 const pacedByHeaders = ({ reserve }) => ({
   name: 'p-queue with p-retry',
   given:
-    'waits for `retry-after-ms`, and 15 lines of glue that space the calls by their mean usage and the stated limit, ' +
+    'waits for `retry-after-ms`, and about 15 lines of glue that space the calls by their mean usage and the stated limit, ' +
     `so that ${100 * reserve}% of the tokens remain`,
   protect(request) {
     const turnstile = new PQueue({ concurrency: 1 });

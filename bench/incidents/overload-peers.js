@@ -98,7 +98,7 @@ function steered(queue, slowAfter, request) {
 export const pQueueSteered = ({ slowAfter }) => ({
   name: 'p-queue',
   given:
-    `a timeout, and 30 lines of glue: \`concurrency\` rises from 18 until answers take ${slowAfter} ms and then falls ` +
+    `a timeout, and about 30 lines of glue: \`concurrency\` rises from 18 until answers take ${slowAfter} ms and then falls ` +
     '(AIMD), and once a short queue is full, a tenant with over half of the open calls is refused',
   protect(request) {
     const queue = new PQueue({ concurrency: 18 });

@@ -68,7 +68,7 @@ const ours = {
 const candidates = [
   ...grid({ limit: [18, 36, 54, 108, 162], queue: [0, 20] }).map(cockatielBulkhead),
   ...grid({ limit: [18, 54] }).map(pQueueNewestFirst),
-  ...grid({ slowAfter: [150, 400, 600] }).map(pQueueSteered),
+  ...grid({ slowAfter: [300, 400] }).map(pQueueSteered),
   pQueueInOrder({ limit: 18 }),
   opossum({ capacity: 54 }),
 ];
@@ -81,7 +81,7 @@ export const twiceTheCapacity = {
   run: overloadOf(scenarios.twiceTheCapacity, 20),
   ours,
   readme: cockatielBulkhead({ limit: 18 }),
-  tuned: [pQueueSteered({ slowAfter: 400 })],
+  tuned: [pQueueSteered({ slowAfter: 300 })],
   candidates,
 };
 
@@ -123,10 +123,10 @@ export const floodingTenant = {
       ),
   },
   readme: cockatielBulkhead({ limit: 18 }),
-  tuned: [pQueueSteered({ slowAfter: 400 })],
+  tuned: [pQueueSteered({ slowAfter: 300 })],
   candidates: [
     ...grid({ limit: [18, 54, 162], each: [18, 54] }).map(cockatielForEachTenant),
-    ...grid({ slowAfter: [150, 400] }).map(pQueueSteered),
+    ...grid({ slowAfter: [200, 300, 400] }).map(pQueueSteered),
     pQueueInOrder({ limit: 18 }),
     bottleneckGroups({ limit: 36, each: 18 }),
   ],
