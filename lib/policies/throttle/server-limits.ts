@@ -73,6 +73,7 @@ export class ServerLimits {
     this.pace.start(time);
     this.countInFlight(charge, 1, time);
     for (const tracked of this.tracked) {
+      tracked.quota.lastStartAt = time;
       const weight = weightIn(charge, tracked.rules.name);
       const mean = tracked.meanWeight ?? weight;
       tracked.meanWeight = mean + SMOOTHING * (weight - mean);

@@ -12,6 +12,9 @@ const GAP_DECAY = 0.98;
 const LONGEST_PROBE_GAP = 60_000;
 /** How soon to look again, at the least, when only the answer to a call in flight can make room. */
 const SHORTEST_RECHECK = 50;
+/** An answer is awaited for this many round trips, and at least a second. The call may hang, or its process be gone. */
+const OVERDUE_ROUND_TRIPS = 10;
+const SHORTEST_OVERDUE = 1000;
 
 /** A call that has ended. `inFlight` is the weight of the others. */
 export interface EndedCall {
@@ -44,6 +47,8 @@ export class ServerQuota {
   private sentAt = -Infinity;
   private answeredAt = -Infinity;
   private probeGap = 0;
+  /** When the latest call started. */
+  lastStartAt = -Infinity;
 
   /** The time until a call may start. */
   waitFor(weight: number, inFlight: number, time: number): number {
@@ -54,7 +59,9 @@ export class ServerQuota {
     const needed = Math.min(weight + this.reserveFor(weight, others), this.limit);
     if (level + ROUNDING >= needed) return 0;
 
-    const untilAnswer = inFlight > 0 ? Math.max(SHORTEST_RECHECK, this.answeredAt - this.sentAt) : 0;
+    const roundTrip = this.answeredAt - this.sentAt;
+    const isOverdue = time - this.lastStartAt >= Math.max(SHORTEST_OVERDUE, OVERDUE_ROUND_TRIPS * roundTrip);
+    const untilAnswer = inFlight > 0 && !isOverdue ? Math.max(SHORTEST_RECHECK, roundTrip) : 0;
     if (this.refill > 0)
       return Math.max((needed - level) / this.refill, needed + inFlight > this.limit ? untilAnswer : 0);
     if (!this.knowsWhenMoreComes) return Math.max(untilAnswer, this.answeredAt + this.probeGap - time);

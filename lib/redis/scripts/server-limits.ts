@@ -72,6 +72,7 @@ function ServerLimits:start(weights)
   self.state.pace:start(self.request.lateness)
   for index, limit in ipairs(self.tracked) do
     limit.inFlight:add(self:weightOf(weights[index], 1), time)
+    limit.quota.lastStartAt = time
     local mean = limit.meanWeight or weights[index]
     limit.meanWeight = mean + SMOOTHING * (weights[index] - mean)
   end

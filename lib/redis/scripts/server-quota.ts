@@ -8,11 +8,12 @@ Quota.__index = Quota
 
 local RESERVE_CALLS, RESERVE_SHARE, PROBING_RESERVE_SHARE = 20, 0.1, 0.5
 local GAP_DECAY, LONGEST_PROBE_GAP, SHORTEST_RECHECK = 0.98, 60000, 50
+local OVERDUE_ROUND_TRIPS, SHORTEST_OVERDUE = 10, 1000
 
 function Quota.from(saved)
   return setmetatable(saved or {
     remaining = INF, countedAt = 0, limit = INF, highestRemaining = 0, refill = 0, resetAt = -INF, sentAt = -INF,
-    answeredAt = -INF, probeGap = 0,
+    answeredAt = -INF, probeGap = 0, lastStartAt = -INF,
   }, Quota)
 end
 
@@ -39,7 +40,9 @@ function Quota:waitFor(weight, inFlight)
   local needed = math.min(weight + self:reserveFor(weight, others), self.limit)
   if level + ROUNDING >= needed then return 0 end
 
-  local untilAnswer = inFlight > 0 and math.max(SHORTEST_RECHECK, self.answeredAt - self.sentAt) or 0
+  local roundTrip = self.answeredAt - self.sentAt
+  local isOverdue = time - self.lastStartAt >= math.max(SHORTEST_OVERDUE, OVERDUE_ROUND_TRIPS * roundTrip)
+  local untilAnswer = inFlight > 0 and not isOverdue and math.max(SHORTEST_RECHECK, roundTrip) or 0
   if self.refill > 0 then
     return math.max((needed - level) / self.refill, needed + inFlight > self.limit and untilAnswer or 0)
   end

@@ -100,6 +100,14 @@ describe('adapt, with headers', () => {
     expect(starts[2]).toBeLessThanOrEqual(121_000);
   });
 
+  it('probes at the reset, though the answer to an earlier call never comes', async () => {
+    const { call, starts } = guarded(Throttle({ limit: 100, adapt: true }));
+    watch(call({ until: new Promise(() => {}) }));
+    await call(answer(window(0, 2)));
+    await settle(call());
+    expect(starts[2]).toBe(2000);
+  });
+
   it('forgets a limit that the server no longer states', async () => {
     const { call, starts } = guarded(Throttle({ limit: 100, adapt: true }));
     await call(answer(window(0, 1)));
