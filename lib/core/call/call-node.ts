@@ -1,27 +1,30 @@
 import { now } from '../../time/clock.js';
 import type { ItemFlow } from '../streams/item-flow.js';
 import type { Call, ChildCall } from './call.js';
+import type { QueueWatcher } from './queue-watcher.js';
 import type { StartWatcher } from './start-watcher.js';
 
 /** A call in the tree along which aborts and deadlines pass down. `call.ts` describes the members. */
 export class CallNode implements Call {
+  // Every field is set at once. With fields that are added on first use, calls come in so many shapes that V8
+  // looks each property up in a table, which costs a fifth of a call in a process that uses several policies.
   abortable: boolean;
   aborted = false;
+  reason: unknown = undefined;
   starts = 0;
   unrepeatable = false;
   answer: Promise<unknown> | undefined = undefined;
-
-  // Most calls never need these, so they are added on first use.
-  declare reason: unknown;
-  declare priority: number | undefined;
-  declare startWatchers: StartWatcher[] | undefined;
-  declare leader: Call | undefined;
-  declare private endsAt: number | undefined;
-  declare private onLeaderAbort: (() => void) | undefined;
-  declare private controller: AbortController | undefined;
-  declare private givenSignal: AbortSignal | undefined;
+  priority: number | undefined = undefined;
+  startWatchers: StartWatcher[] | undefined = undefined;
+  queueWatcher: QueueWatcher | undefined = undefined;
+  checkStart: (() => void) | undefined = undefined;
+  leader: Call | undefined = undefined;
+  private endsAt: number | undefined = undefined;
+  private onLeaderAbort: (() => void) | undefined = undefined;
+  private controller: AbortController | undefined = undefined;
+  private givenSignal: AbortSignal | undefined = undefined;
   /** One listener is the usual case and needs no Set. Thousands can follow one context. */
-  declare private listeners: (() => void) | Set<() => void> | undefined;
+  private listeners: (() => void) | Set<() => void> | undefined = undefined;
 
   constructor(
     readonly name: string,
@@ -92,7 +95,14 @@ export class CallNode implements Call {
   }
 
   lineage(): Call[] {
-    return this.parent ? [this, ...this.parent.lineage()] : [this];
+    const links: Call[] = [];
+    this.visitLineage((link) => links.push(link));
+    return links;
+  }
+
+  visitLineage(visit: (link: Call) => void): void {
+    visit(this);
+    this.parent?.visitLineage(visit);
   }
 
   useSignal(signal: AbortSignal): void {

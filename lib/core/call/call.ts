@@ -54,6 +54,8 @@ export interface CallInternals {
   readonly leader: Call | undefined;
   /** This call and all that wait for its outcome: its ancestors, and every caller of a merged run among them. */
   lineage(): Call[];
+  /** The same calls, without making a list. */
+  visitLineage(visit: (link: Call) => void): void;
   /** `fork`, with an attempt number of its own. */
   forkAttempt(attempt: number): Call;
   /** Makes this call abort when `leader` does, and inherit its time limit and priority. */

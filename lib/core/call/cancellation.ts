@@ -6,7 +6,11 @@ import type { Call } from './call.js';
 
 /** Settles as `work` does, or rejects as soon as the call is aborted. */
 export function untilAborted<Value>(call: Call, work: Promise<Value>): Promise<Value> {
-  if (!call.abortable) return work;
+  // Apart, because V8 makes room for a function's closures on entry.
+  return call.abortable ? raceAbort(call, work) : work;
+}
+
+function raceAbort<Value>(call: Call, work: Promise<Value>): Promise<Value> {
   let leave!: () => void;
   const answer = new Promise<Value>((resolve, reject) => {
     leave = () => {

@@ -20,9 +20,9 @@ export class MergedCall extends CallNode {
       if ((priority ?? 0) > (this.priority ?? 0)) this.priority = priority ?? 0;
   }
 
-  override lineage(): Call[] {
+  override visitLineage(visit: (link: Call) => void): void {
     const links = new Set<Call>([this]);
     for (const caller of this.callers) for (const link of caller.lineage()) links.add(link);
-    return [...links];
+    links.forEach((link) => visit(link));
   }
 }

@@ -8,8 +8,7 @@ export function checkStart(call: Call): void {
 
 /** Records that the method is being entered for this call, and so for all that wait for it. */
 export function markStarted(call: Call): void {
-  if (call.parent) call.lineage().forEach(countStart);
-  else countStart(call);
+  call.visitLineage(countStart);
 }
 
 /** Tells the watcher of the next start. A policy whose call ends without one must `unwatchStart`. */

@@ -40,11 +40,12 @@ function caller(
   const onPromise = watcher?.onPromise;
   // Only until the first success, so that later calls pay nothing for it.
   let checksResult = watcher !== undefined;
-  const checkResult = (name: string, value: unknown): unknown => {
-    checksResult = false;
-    if (isObservable(value)) watcher!.warn(`${name} ${RESOLVES_WITH_OBSERVABLE}`);
-    return value;
-  };
+  const checkResult = ({ name }: Call, promise: Promise<unknown>): Promise<unknown> =>
+    promise.then((value) => {
+      checksResult = false;
+      if (isObservable(value)) watcher!.warn(`${name} ${RESOLVES_WITH_OBSERVABLE}`);
+      return value;
+    });
 
   return (call) => {
     if (call.aborted) return Promise.reject(call.reason);
@@ -58,7 +59,7 @@ function caller(
       if (call.stream) return pump(call, result);
       if (onPromise && isThenable(result)) onPromise();
       const promise = result instanceof Promise ? result : asPromise(call, result);
-      return checksResult ? promise.then((value) => checkResult(call.name, value)) : promise;
+      return checksResult ? checkResult(call, promise) : promise;
     } catch (error) {
       return Promise.reject(error);
     }

@@ -14,7 +14,13 @@ import type { StreamStart } from '../streams/pump.js';
 import { invoker } from './invoke.js';
 import { Pipeline } from './pipeline.js';
 import { declaredReturnType, copyMetadata, prototypeChain, type AnyFunction } from './reflection.js';
-import { announcedKind, inferredKind, isStreamKind, type ReturnKind } from './return-kind.js';
+import {
+  announcedKind,
+  inferredKind,
+  isStreamKind,
+  type ReturnKind,
+  type StreamKind,
+} from './return-kind.js';
 import { logIfUnhandled } from './unhandled.js';
 
 interface Class {
@@ -73,8 +79,10 @@ export class Method {
   call(instance: unknown, args: readonly unknown[]): unknown {
     if (this.kind === 'promise') return this.promise(instance, args);
     const kind = this.returnKind();
-    if (!isStreamKind(kind)) return this.maybeVoid(instance, args);
+    return isStreamKind(kind) ? this.stream(kind, instance, args) : this.maybeVoid(instance, args);
+  }
 
+  private stream(kind: StreamKind, instance: unknown, args: readonly unknown[]): unknown {
     // A stream starts when it is read, which may be in another request.
     const context = currentContext();
     const start: StreamStart = (sink) => {

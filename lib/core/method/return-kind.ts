@@ -11,7 +11,7 @@ export type Returns = 'iterable' | (abstract new (...args: never[]) => { subscri
  */
 export type ReturnKind = 'promise' | 'void' | 'unknown' | StreamKind;
 
-type StreamKind = 'iterable' | ObservableClass;
+export type StreamKind = 'iterable' | ObservableClass;
 
 export function isStreamKind(kind: ReturnKind): kind is StreamKind {
   return kind === 'iterable' || typeof kind === 'function';

@@ -49,6 +49,13 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
     }
 
     const circuitOf = stateOf((id) => new Circuit(rules, id));
+    const permitOf = (
+      call: Call,
+      starts: number,
+      queueWatcher: Call['queueWatcher'],
+      tally: Circuit,
+      ticket: number,
+    ): Permit => new Permit(call, { starts, queueWatcher }, { tally, ticket }, settings, scope);
     const isTimed = settings.slowCall !== Infinity;
     return {
       execute(call, next) {
@@ -56,17 +63,18 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
         const ticket = circuit.acquire();
         if (ticket === undefined) throw circuit.refuse(call);
         const { starts, queueWatcher } = call;
-        const permit = (): Permit =>
-          new Permit(call, { starts, queueWatcher }, { tally: circuit, ticket }, settings, scope);
         circuit.guard(call);
-        if (call.abortable || isTimed) return permit().run(next);
+        if (call.abortable || isTimed) return permitOf(call, starts, queueWatcher, circuit, ticket).run(next);
 
         // A call that cannot abort, is not timed and starts at once needs a Permit only if it fails.
         // `onSuccess` is read before the method runs, because that may change the circuit's state.
         const { onSuccess } = circuit;
         const answer = next(call);
-        if (call.starts === starts) return permit().await(answer);
-        return answer.then(onSuccess, (error) => permit().fail(error));
+        if (call.starts === starts)
+          return permitOf(call, starts, queueWatcher, circuit, ticket).await(answer);
+        return answer.then(onSuccess, (error) =>
+          permitOf(call, starts, queueWatcher, circuit, ticket).fail(error),
+        );
       },
     };
   },

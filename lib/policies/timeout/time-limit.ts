@@ -50,7 +50,10 @@ export class TimeLimit {
 
 /** Runs `next`, and aborts it when it gives no answer, or no next item of a stream, within `timeout`. */
 export function withinTime(call: Call, next: Next, timeout: number, scope?: Scope): Promise<unknown> {
-  if (timeout === Infinity) return next(call);
+  return timeout === Infinity ? next(call) : runTimed(call, next, timeout, scope);
+}
+
+function runTimed(call: Call, next: Next, timeout: number, scope: Scope | undefined): Promise<unknown> {
   const inner = call.fork();
   const limit = new TimeLimit(inner, timeout, scope);
   let ended = false;
