@@ -2,6 +2,7 @@ import { refusableUntilStart } from '../core/call/refusable.js';
 import type { DecoratorOptions } from '../core/method/define-policy.js';
 import { defineBuiltIn } from '../core/method/define-policy.js';
 import type { PolicyDefinition } from '../core/policy/definition.js';
+import { StatefulSite } from '../core/policy/stateful-site.js';
 import type { KeyFunction } from '../core/policy/policy.js';
 import { callback, type Callback } from '../options/checks.js';
 import { Batcher } from './batcher.js';
@@ -55,6 +56,7 @@ function definition(): PolicyDefinition<BatchedSettings> {
   const { name, deadLetters, ...options } = RESISTOR_SCHEMA;
   return {
     name: 'batched',
+    site: StatefulSite,
     options: { ...options, key: callback },
     streams: false,
     translate: translateOptions,

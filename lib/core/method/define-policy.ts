@@ -9,6 +9,7 @@ import type { PolicyDefinition } from '../policy/definition.js';
 import type { PolicyName } from '../policy/policy-names.js';
 import type { Policy } from '../policy/policy.js';
 import type { Site } from '../policy/site.js';
+import { StatefulSite } from '../policy/stateful-site.js';
 import { decoratorOf, refuseExtraArguments, type PolicyDecorator } from './decorator.js';
 import type { Returns } from './return-kind.js';
 import { BUILT_IN_SECTIONS, formatOf, registerSection } from '../scope/sections.js';
@@ -60,6 +61,7 @@ export function definePolicy<Settings, Options = Partial<Settings>, Shorthand = 
   checkDefinition(definition);
   return defineBuiltIn({
     ...definition,
+    site: StatefulSite,
     create: (settings, site) => createUsersPolicy(definition, settings, site),
   });
 }

@@ -28,7 +28,7 @@ export class Pipeline {
     decorators: readonly AppliedDecorator[],
     last: Next,
   ) {
-    const states = (this.states = new MethodStates(facts.holder !== undefined));
+    const states = (this.states = new MethodStates());
     const targetAt = (position: number): Target => ({ scope, name, method: { ...facts, position, states } });
     this.run = stepsOf(decorators, targetAt, last);
     this.isDisabled = scope.configuration.settings.disabled === true;

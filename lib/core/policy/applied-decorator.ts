@@ -23,10 +23,10 @@ export function applyPolicy<Settings>(
 ): AppliedDecorator {
   const { returns, policy } = isRecord(input) ? input : ({} as Record<string, unknown>);
   const build = (target: Target): Policy[] => {
-    const { nameChecks, awaited } = target.scope.configuration;
+    const { nameChecks } = target.scope.configuration;
     nameChecks?.refuseBareName(target.name, definition, input);
     const built = buildPolicy(target, definition, input);
-    if (!awaited) nameChecks?.warnIfSectionIsMissing(target.name, definition.name, policy);
+    nameChecks?.warnIfSectionIsMissing(target.name, definition.name, policy);
     return [built];
   };
   return { returns, policy, build };

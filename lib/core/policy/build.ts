@@ -49,7 +49,7 @@ export function resolveOptions<Settings>(
       given,
       isOff ? definition.whenOff : undefined,
     ),
-    site: new PolicySite(target, section, policyName, given, named, isOff),
+    site: new (definition.site ?? PolicySite)(target, section, policyName, given, named, isOff),
   };
 }
 

@@ -1,5 +1,6 @@
 import { formatOf, type SectionFormat } from '../scope/sections.js';
 import type { Schema } from '../../options/schema.js';
+import type { PolicySite } from './policy-site.js';
 import type { Policy } from './policy.js';
 import type { Site } from './site.js';
 
@@ -17,6 +18,8 @@ export interface PolicyDefinition<Settings> {
   streams?: boolean;
   /** Makes the policy for one method of one class. It is called again when the options change. */
   create(settings: Settings, site: Site): Policy;
+  /** `StatefulSite`, for a policy that calls `site.state`. @internal */
+  site?: typeof PolicySite;
   /** @internal */
   expand?: SectionFormat<Settings>['expand'];
   /** @internal */

@@ -3,8 +3,8 @@ import type { Configuration } from '../scope/configuration.js';
 import type { EventDetails } from '../scope/events.js';
 import type { Scope } from '../scope/scope.js';
 import { KeyedState, type PolicyState, type StateRecipe } from './keyed-state.js';
-import { MethodStates, type StateFinder } from './method-states.js';
-import { keyOf, type Site, type StateOptions } from './site.js';
+import type { StateFinder } from './method-states.js';
+import type { Site, StateOptions } from './site.js';
 import type { MethodFacts, Target } from './target.js';
 
 /** Finds or makes the state that a policy declares. `site.ts` describes the members. */
@@ -14,7 +14,7 @@ export class PolicySite implements Site {
   readonly method: MethodFacts | undefined;
   readonly path: string;
   readonly outermost: boolean;
-  private readonly configuration: Configuration;
+  protected readonly configuration: Configuration;
   private statesDeclared = 0;
 
   constructor(
@@ -41,50 +41,57 @@ export class PolicySite implements Site {
     return option in this.given || (!(rival in this.given) && option in (this.named ?? {}));
   }
 
-  state<State extends object>(options: StateOptions<State & PolicyState>): (call: Call) => State {
-    const { path } = this;
-    const { key } = options;
-    const find = this.declare(options);
-    if (key) return (call) => find(call.instance).get(keyOf(call, key, path));
-    if (options.per === 'instance') return (call) => find(call.instance).get(undefined);
-    const state = find(undefined).get(undefined);
-    return () => state;
+  state<State extends object>(_options: StateOptions<State & PolicyState>): (call: Call) => State {
+    throw new Error(`${this.path} keeps state, so its definition needs site: StatefulSite`);
   }
 
   only<State extends PolicyState>(options: Omit<StateOptions<State>, 'per' | 'key'>): State {
-    return this.declare({ ...options, per: 'dependency' })(undefined).get(undefined);
+    return this.perDependency(options)(undefined).get(undefined);
   }
 
-  private declare<State extends PolicyState>(options: StateOptions<State>): StateFinder<State> {
+  protected perDependency<State extends PolicyState>(
+    options: Omit<StateOptions<State>, 'per'>,
+  ): StateFinder<State> {
     const { name, section, policy } = this;
-    const { named, reporters, sweeper } = this.configuration;
-    const { per, key, sizedBy, shared } = options;
+    const { shared } = options;
+    const { named, reporters } = this.configuration;
+    const sharedAs = shared ?? policy;
+    const recipe = this.recipeOf(options, sharedAs ?? name);
+    return this.declare((_id, index) => {
+      const state =
+        sharedAs === undefined
+          ? new KeyedState(recipe)
+          : named!.sharedState({ name, section, index, policy, shared }, recipe);
+      if (sharedAs === undefined) reporters.add(state);
+      return () => state;
+    });
+  }
+
+  /** Numbers the next state of this site, and lists it for `controls`. */
+  protected declare<State extends PolicyState>(
+    make: (id: string, index: number) => StateFinder,
+  ): StateFinder<State> {
+    const { method } = this;
+    const { named } = this.configuration;
     const index = this.statesDeclared++;
-    const states = this.method?.states ?? new MethodStates(false);
-    const id = `${this.method?.position} ${section} ${index}`;
-    const sharedAs = per === 'instance' ? undefined : (shared ?? policy);
-    const recipe: StateRecipe<State> = {
-      keyed: !!key,
-      sizedBy,
-      sweeper,
-      create: (key) => options.create(key, sharedAs ?? name),
-      update: options.update && ((state) => options.update!(state)),
-    };
-    let find: StateFinder;
-    if (per === 'instance') {
-      const instanceStates = states.perInstance(id, recipe);
-      if (policy !== undefined) named!.followInstanceStates(policy, instanceStates, recipe);
-      find = (instance) => instanceStates.of(states.ownerOf(instance));
-    } else if (sharedAs !== undefined) {
-      const state = named!.sharedState({ name, section, index, policy, shared }, recipe);
-      find = () => state;
-    } else {
-      const state = new KeyedState(recipe);
-      reporters.add(state);
-      find = () => state;
-    }
-    if (named) named.onceAccepted(() => states.list(id, find));
-    else states.list(id, find);
+    const id = `${method?.position} ${this.section} ${index}`;
+    const find = make(id, index);
+    const list = (): void => void method?.states.finders.set(id, find);
+    if (named) named.onceAccepted(list);
+    else list();
     return find as StateFinder<State>;
+  }
+
+  protected recipeOf<State extends PolicyState>(
+    options: Omit<StateOptions<State>, 'per'>,
+    name: string,
+  ): StateRecipe<PolicyState> {
+    return {
+      keyed: !!options.key,
+      sizedBy: options.sizedBy,
+      sweeper: this.configuration.sweeper,
+      create: (key) => options.create(key, name),
+      update: options.update && ((state) => options.update!(state as State)),
+    };
   }
 }

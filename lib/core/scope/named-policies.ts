@@ -4,7 +4,7 @@ import { adopt, adoptForInstances, canAdopt, flushInstances, sizeOf } from '../p
 import type { InstanceStates } from '../policy/instance-states.js';
 import { KeyedState, type PolicyState, type StateRecipe } from '../policy/keyed-state.js';
 import { WeakList } from '../support/weak-list.js';
-import type { NamedSections } from './sections.js';
+import type { NamedSections, Sections } from './sections.js';
 import type { Reporter } from './snapshot.js';
 
 /** Something that was built from a named policy, and is built again when `updatePolicy` changes that. */
@@ -63,6 +63,12 @@ export class NamedPolicies {
 
   get(name: string): NamedSections | undefined {
     return this.policies.get(name);
+  }
+
+  /** The sections of a policy, without those that are switched off. */
+  sectionsOn(name: string): Sections | undefined {
+    const sections = this.get(name);
+    return sections && new Map([...sections].filter((entry): entry is [string, object] => !!entry[1]));
   }
 
   /** Adds or replaces a policy, and keeps its state. If a user refuses it, that throws and nothing changes. */

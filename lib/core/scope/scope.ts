@@ -1,20 +1,16 @@
-import { OptionsError, type ResilienceError } from '../../errors.js';
+import type { ResilienceError } from '../../errors.js';
 import { defaultLogger, logFailure, logWarning, type FailureLogger } from '../../logger.js';
-import { show } from '../../options/invalid.js';
 import type { Emitter } from '../support/emitter.js';
 import type { EventLog } from './event-log.js';
 import type { EventDetails, ResilienceEvents } from './events.js';
 import { WeakList } from '../support/weak-list.js';
 import { Backlog } from './backlog.js';
+import { notConfigured } from './name-checks.js';
 import type { Sections } from './sections.js';
 import { Configuration } from './configuration.js';
 import type { Reporter } from './snapshot.js';
 
 const MOST_WARNINGS = 1000;
-
-const NEST_ADVICE =
-  'Is RetryModule.forRoot() imported? Objects created with new need RetryService.bind(). ' +
-  'In a constructor, a static method or a plain function, use RetryService. In a unit test, set disabled: true';
 
 /** The options, state, events and log that a group of decorated objects has in common. */
 export class Scope {
@@ -39,19 +35,9 @@ export class Scope {
 
   /** The sections of a named policy, without those that are switched off. `path` is where the name was given. */
   namedPolicy(name: string, path: string): Sections {
-    const sections = this.configuration.policy(name);
-    if (sections) return new Map([...sections].filter((entry): entry is [string, object] => !!entry[1]));
-    const { awaited } = this.configuration;
-    if (awaited) {
-      this.log(
-        `${path} runs without the policy ${show(name)}, because ${awaited} has not yet given the options`,
-      );
-    } else if (!this.configuration.settings.disabled) {
-      throw new OptionsError(
-        `${path} names the policy ${show(name)}, which is not defined: ${this.adviceFor(name)}`,
-      );
-    }
-    return new Map();
+    const { named, nameChecks } = this.configuration;
+    if (!nameChecks) throw notConfigured(name, path);
+    return named!.sectionsOn(name) ?? nameChecks.standInFor(name, path);
   }
 
   /** Whether a listener or the log would hear an event of this type, so that it is worth making. */
@@ -80,14 +66,6 @@ export class Scope {
     if (settings.disabled || warnings.has(message) || warnings.size >= MOST_WARNINGS) return;
     warnings.add(message);
     logWarning(this.logger, message);
-  }
-
-  private adviceFor(policy: string): string {
-    const suggestion = this.configuration.nameChecks?.suggestFor(policy);
-    if (this !== defaultScope) return suggestion ?? 'add it to policies in RetryModule.forRoot or forFeature';
-    return suggestion?.endsWith('?')
-      ? suggestion
-      : `${suggestion ?? 'add it to policies'} in configure. ${NEST_ADVICE}`;
   }
 }
 

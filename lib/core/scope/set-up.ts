@@ -9,7 +9,7 @@ import { EventLog } from './event-log.js';
 import type { ResilienceEvents } from './events.js';
 import { NameChecks } from './name-checks.js';
 import { NamedPolicies } from './named-policies.js';
-import type { Scope } from './scope.js';
+import { defaultScope, type Scope } from './scope.js';
 import { mergeSections, readSections } from './sections.js';
 import type { ScopeSettings } from './settings.js';
 import type { Snapshot } from './snapshot.js';
@@ -21,7 +21,13 @@ import type { Snapshot } from './snapshot.js';
 export function configureScope(scope: Scope, settings: ScopeSettings, awaited?: string): void {
   const configuration = (scope.configuration = new Configuration(settings, awaited));
   configuration.named = new NamedPolicies(settings.policies, configuration.reporters);
-  configuration.nameChecks = new NameChecks(configuration.named, (message) => scope.warnOnce(message));
+  configuration.nameChecks = new NameChecks(configuration.named, {
+    isDefault: scope === defaultScope,
+    isDisabled: settings.disabled === true,
+    awaited,
+    log: (message) => scope.log(message),
+    warnOnce: (message) => scope.warnOnce(message),
+  });
   scope.eventLog?.flush();
   scope.eventLog = new EventLog(scope.logger, settings.logEvents);
 }

@@ -1,5 +1,6 @@
 import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
+import { StatefulSite } from '../../core/policy/stateful-site.js';
 import type { KeyFunction } from '../../core/policy/policy.js';
 import { DEFAULT_QUEUE_BOUNDS } from '../../core/queue/limit.js';
 import type { SlotRules } from '../../core/queue/slot-store.js';
@@ -34,6 +35,7 @@ interface BulkheadSettings extends SlotRules, OrderSettings {
 
 export const bulkheadPolicy = /* @__PURE__ */ ((): PolicyDefinition<BulkheadSettings> => ({
   name: 'bulkhead',
+  site: StatefulSite,
   options: {
     concurrency: wholeNumber(1),
     adapt: boolean,

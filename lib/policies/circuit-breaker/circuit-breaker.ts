@@ -1,6 +1,7 @@
 import type { Call } from '../../core/call/call.js';
 import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
+import { StatefulSite } from '../../core/policy/stateful-site.js';
 import type { PolicyState } from '../../core/policy/keyed-state.js';
 import type { StateId } from '../../core/queue/limit.js';
 import type { Breaker } from '../../core/queue/store.js';
@@ -18,6 +19,7 @@ import { Permit } from './permit.js';
 
 export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
   name: 'circuitBreaker',
+  site: StatefulSite,
   options: CIRCUIT_BREAKER_SCHEMA,
   defaults: CIRCUIT_BREAKER_DEFAULTS,
   create(settings, site) {

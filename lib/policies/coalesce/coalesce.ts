@@ -1,5 +1,6 @@
 import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
+import { StatefulSite } from '../../core/policy/stateful-site.js';
 import type { KeyFunction } from '../../core/policy/policy.js';
 import { keyOf } from '../../core/policy/site.js';
 import { callback, wholeNumber } from '../../options/checks.js';
@@ -21,6 +22,7 @@ export interface CoalesceOptions {
 
 export const coalescePolicy: PolicyDefinition<CoalesceSettings> = {
   name: 'coalesce',
+  site: StatefulSite,
   options: { key: callback, ttl: duration, errorTtl: duration, maxKeys: /* @__PURE__ */ wholeNumber(1) },
   defaults: { ttl: 0, errorTtl: 0, maxKeys: 10_000 },
   streams: false,

@@ -1,5 +1,6 @@
 import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
+import { StatefulSite } from '../../core/policy/stateful-site.js';
 import { OptionsError } from '../../errors.js';
 import type { Duration } from '../../options/duration.js';
 import { Debouncer } from './debouncer.js';
@@ -12,6 +13,7 @@ import {
 
 export const debouncePolicy: PolicyDefinition<DebounceSettings> = {
   name: 'debounce',
+  site: StatefulSite,
   options: DEBOUNCE_SCHEMA,
   defaults: DEBOUNCE_DEFAULTS,
   shorthand: 'wait',

@@ -3,6 +3,7 @@ import { noteUndefinedLimits, warningsOfUnsetLimits } from '../../core/scope/und
 import { defineBuiltIn } from '../../core/method/define-policy.js';
 import { refuseStreams } from '../../core/policy/build.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
+import { StatefulSite } from '../../core/policy/stateful-site.js';
 import type { Policy } from '../../core/policy/policy.js';
 import type { Site } from '../../core/policy/site.js';
 import type { RateRules } from '../../core/queue/rate-store.js';
@@ -24,6 +25,7 @@ import { weigher, type CallCharge } from './weigher.js';
 
 export const throttlePolicy: PolicyDefinition<ThrottleSettings> = {
   name: 'throttle',
+  site: StatefulSite,
   options: THROTTLE_SCHEMA,
   defaults: THROTTLE_DEFAULTS,
   // A bare duration is one call in that time, whatever limit the defaults have.
