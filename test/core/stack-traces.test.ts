@@ -48,21 +48,6 @@ describe("the stack of a method's failure names the caller", () => {
   });
 });
 
-describe('the stack of a failure names a caller who had to wait', () => {
-  it.each([
-    ['in a bulkhead', [Bulkhead(1)]],
-    ['in a throttle', [Throttle({ limit: 1, interval: 20 })]],
-    [
-      'in a stack',
-      [Retry(1), Timeout('1m'), CircuitBreaker(), Throttle({ limit: 1, interval: 20 }), Bulkhead(1)],
-    ],
-  ])('%s', async (_name, decorators) => {
-    const call = wrap(query, ...decorators);
-    const [, stack] = await Promise.all([failureOf(call()), stackSeenBy(call)]);
-    expect(stack).toContain('placeOrder');
-  });
-});
-
 describe('the stack of a TimeoutError names the caller', () => {
   it.each([
     ['@Timeout', wrap(never, Timeout(5))],

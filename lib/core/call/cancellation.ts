@@ -63,6 +63,11 @@ export function runChild(
   return run(child).finally(() => child.release());
 }
 
+/** Our own `TimeoutError`, or that of `AbortSignal.timeout`. */
+export function isTimeout(reason: unknown): boolean {
+  return (reason as Partial<Error> | null | undefined)?.name === 'TimeoutError';
+}
+
 /** Whether one of our timeouts aborted the call, as opposed to a caller who no longer wants it. */
 export function hasTimedOut(call: Call): boolean {
   return call.aborted && call.reason instanceof TimeoutError;

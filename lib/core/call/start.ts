@@ -8,7 +8,8 @@ export function checkStart(call: Call): void {
 
 /** Records that the method is being entered for this call, and so for all that wait for it. */
 export function markStarted(call: Call): void {
-  call.visitLineage(countStart);
+  if (call.parent) call.visitLineage(countStart);
+  else countStart(call);
 }
 
 /** Tells the watcher of the next start. A policy whose call ends without one must `unwatchStart`. */

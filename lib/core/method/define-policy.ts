@@ -88,8 +88,11 @@ function createUsersPolicy<Settings>(
     throw invalid(`${site.path}: the result of create`, 'an object with an execute method', policy);
   }
   return {
+    // A policy written without types may answer with a plain value.
     execute: (call, next) =>
-      policy.execute(call, (inner) => (inner === call ? next(call) : untilAborted(inner, next(inner)))),
+      Promise.resolve(
+        policy.execute(call, (inner) => (inner === call ? next(call) : untilAborted(inner, next(inner)))),
+      ),
   };
 }
 

@@ -35,9 +35,7 @@ export function chain(policies: readonly Policy[], last: Next): Next {
     (next, policy) => (call) => {
       if (call.aborted) return Promise.reject(call.reason);
       try {
-        const answer = policy.execute(call, next);
-        // A policy written without types may answer with a plain value.
-        return answer instanceof Promise ? answer : Promise.resolve(answer);
+        return policy.execute(call, next);
       } catch (error) {
         return Promise.reject(error);
       }

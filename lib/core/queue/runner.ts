@@ -59,7 +59,10 @@ export class Runner<Weight> {
     }, onFailure);
   }
 
-  /** As `run`, but it settles the waiter's own promise, which its caller already holds. */
+  /**
+   * As `run`, but it settles the waiter's own promise, which saves a promise and a turn for each queued call.
+   * Ending in a bare `resolve` would keep the caller in async stack traces, but costs a tenth of a burst.
+   */
   runWaiter(waiter: Waiter<Weight>): void {
     const { limit } = this;
     const { call, next, weight, since } = waiter;
@@ -67,23 +70,20 @@ export class Runner<Weight> {
     if (call.abortable && since !== undefined) recordWait(call, since);
     const reservation = this.rate && new Reservation(call, weight, this.rate);
     const stopTiming = call.stream ? undefined : this.forecast?.time(call);
-    // Ending in the bare `resolve` keeps the caller in async stack traces. After `reject` it does nothing.
-    void next(call)
-      .then(
-        (value) => {
-          stopTiming?.();
-          if (!reservation || reservation.end()) limit.succeeded(call, weight, value);
-          this.listener.waiterEnded(call);
-          return value;
-        },
-        (error) => {
-          stopTiming?.();
-          waiter.reject(error);
-          this.listener.failing();
-          if (!reservation || reservation.end()) limit.failed(call, error, weight);
-          this.listener.waiterEnded(call);
-        },
-      )
-      .then(waiter.resolve);
+    next(call).then(
+      (value) => {
+        stopTiming?.();
+        waiter.resolve(value);
+        if (!reservation || reservation.end()) limit.succeeded(call, weight, value);
+        this.listener.waiterEnded(call);
+      },
+      (error) => {
+        stopTiming?.();
+        waiter.reject(error);
+        this.listener.failing();
+        if (!reservation || reservation.end()) limit.failed(call, error, weight);
+        this.listener.waiterEnded(call);
+      },
+    );
   }
 }

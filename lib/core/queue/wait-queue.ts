@@ -1,7 +1,7 @@
 import { CancelledError, ClosedError, QueueFullError, type ResilienceError } from '../../errors.js';
 import { now } from '../../time/clock.js';
 import type { Call } from '../call/call.js';
-import { muteRejection } from '../call/cancellation.js';
+import { isTimeout, muteRejection } from '../call/cancellation.js';
 import type { QueueWatcher, WaitingCall } from '../call/queue-watcher.js';
 import { queueWatchersOf } from '../call/refusable.js';
 import type { Key, Next } from '../policy/policy.js';
@@ -249,11 +249,6 @@ export class WaitQueue<Weight = number> implements Unfinished {
       },
     };
   }
-}
-
-/** Our `TimeoutError`, or that of `AbortSignal.timeout`. */
-function isTimeout(reason: unknown): boolean {
-  return (reason as Error | null | undefined)?.name === 'TimeoutError';
 }
 
 function shutDown(call: Call): ClosedError {

@@ -4,6 +4,7 @@ import type { QueueWatcher } from '../../core/call/queue-watcher.js';
 import type { StartWatcher } from '../../core/call/start-watcher.js';
 import { unwatchStart, watchStart } from '../../core/call/start.js';
 import type { Next } from '../../core/policy/policy.js';
+import { isTimeout } from '../../core/call/cancellation.js';
 import { mostlyWaited } from '../../core/call/queue-time.js';
 import type { Pass, Verdict } from '../../core/queue/store.js';
 import type { Scope } from '../../core/scope/scope.js';
@@ -113,11 +114,6 @@ export class Permit implements StartWatcher {
     const isSlow = verdict === 'success' && this.slowAt !== Infinity && now() >= this.slowAt;
     pass.tally.settle(pass.ticket, isSlow ? 'failure' : verdict);
   }
-}
-
-/** Our own `TimeoutError`, or that of `AbortSignal.timeout`. */
-function isTimeout(reason: unknown): boolean {
-  return (reason as Partial<Error> | null | undefined)?.name === 'TimeoutError';
 }
 
 function verdictOn(error: unknown): Verdict {

@@ -22,6 +22,7 @@ export interface RunOptions {
 export class Retrier implements Policy {
   /** Whether a call that succeeds at once needs nothing of the loop. */
   private readonly hasFastPath: boolean;
+  private readonly isTimed: boolean;
 
   constructor(
     private readonly settings: RetrySettings,
@@ -30,6 +31,7 @@ export class Retrier implements Policy {
   ) {
     const { retryOnResult, signal, startAfter, deadline } = settings;
     this.hasFastPath = !retryOnResult && !signal && startAfter === 0 && deadline === Infinity;
+    this.isTimed = settings.timeout !== Infinity;
   }
 
   execute(call: Call, next: Next): Promise<unknown> {
@@ -38,7 +40,7 @@ export class Retrier implements Policy {
     this.budget?.countCall();
     const began = moment();
     const usedUp = usedUpBefore(call);
-    const first = withinTime(call, next, this.settings.timeout, this.host.scope);
+    const first = this.isTimed ? withinTime(call, next, this.settings.timeout, this.host.scope) : next(call);
     // A stream that is aborted ends by itself, once its source has been left.
     const answer = call.stream ? first : untilAborted(call, first);
     return answer.then(undefined, () =>

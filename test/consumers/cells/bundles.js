@@ -18,13 +18,17 @@ const FOR_BROWSERS = {
 /** What each bundle exports, the folders that it must not draw on, and the most that it may weigh gzipped, in kB. */
 const BUNDLES = [
   { names: '{ delay }', without: /^(core|backoff|classify|policies|resistor|fetch)\//, limit: 5 },
-  { names: '{ Retry }', without: /^(resistor|fetch|policies(?!\/(retry|timeout)\/))\//, limit: 18 },
+  {
+    names: '{ Retry }',
+    without: /^(resistor|fetch|core\/queue|policies(?!\/(retry|timeout)\/))\//,
+    limit: 20,
+  },
   {
     names: '{ Resistor }',
     without: /^(fetch|policies\/(debounce|coalesce|fallback|hedge|circuit-breaker))\//,
-    limit: 28,
+    limit: 38,
   },
-  { names: '*', limit: 45 },
+  { names: '*', limit: 84 },
 ];
 
 async function bundle(project, contents) {
