@@ -83,7 +83,7 @@ export function peekAt(response: Response): Peek {
 export function cancellable(response: Response, controller: AbortController): Response {
   // No Response can be made with a status above 599.
   if (!openPeeks.get(response)?.size || !response.body || response.status > 599) return response;
-  const reader = response.body.getReader();
+  const reader = (response.body as ReadableStream<Uint8Array>).getReader();
   const body = new ReadableStream({
     type: 'bytes',
     async pull(stream) {

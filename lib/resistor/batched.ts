@@ -21,13 +21,16 @@ type BatchMethod = (items: never[], ...rest: never[]) => PromiseLike<readonly un
 /** What the compiler says of any other method. `PolicyDecorator` explains how the signatures make it say so. */
 type MustBeBatch = 'Make this method async: it must take an array, and return a promise of an array';
 
+/** The mark shows that a method did not fit, as for `MarkedAsyncMethod`. */
+type MarkedBatchMethod = BatchMethod & { readonly unmetConstraint?: never };
+
 /** A decorator for a method from an array to a promise of an array. */
 export interface BatchedDecorator {
   /**
    * Under `experimentalDecorators`.
    * @typeParam Decorated - The method, whose type is kept.
    */
-  <Decorated extends BatchMethod & { readonly unmetConstraint?: never }>(
+  <Decorated extends MarkedBatchMethod>(
     target: object,
     key: string | symbol,
     descriptor: 'unmetConstraint' extends keyof Decorated ? MustBeBatch : TypedPropertyDescriptor<Decorated>,

@@ -134,11 +134,8 @@ describe('false as a section', () => {
 });
 
 it.each([
-  [Retry('api' as string), 'write @Retry({ policy: "api" }), or @UsePolicy("api") for the whole policy'],
-  [
-    Retry({ maxAttempts: 3 } as object),
-    'retry.maxAttempts is not an option (got 3): did you mean "attempts"?',
-  ],
+  [Retry('api'), 'write @Retry({ policy: "api" }), or @UsePolicy("api") for the whole policy'],
+  [Retry({ maxAttempts: 3 }), 'retry.maxAttempts is not an option (got 3): did you mean "attempts"?'],
 ])('a common mistake that the compiler did not see gets its fix (%#)', async (decorator, message) => {
   configure({ policies: { api: { retry: 2 } } });
   await expect(wrap(failing(), decorator)()).rejects.toThrow(message);

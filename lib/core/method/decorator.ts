@@ -7,7 +7,13 @@ import { prototypeChain, type AnyFunction } from './reflection.js';
 
 /** What a decorated method may return. A plain value is left out, because waiting would turn it into a promise. */
 export type Waitable =
-  PromiseLike<unknown> | AsyncIterable<unknown> | { subscribe(...args: never[]): unknown } | void;
+  | PromiseLike<unknown>
+  | AsyncIterable<unknown>
+  | {
+      /** Any Observable. */
+      subscribe(...args: never[]): unknown;
+    }
+  | void;
 
 type AsyncMethod = (...args: never[]) => Waitable;
 

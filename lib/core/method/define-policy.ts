@@ -42,7 +42,10 @@ export const option: {
   /** One of these words. */
   oneOf: <const Word extends string>(
     words: readonly Word[],
-  ) => Check<Word> & { readonly words?: readonly Word[] };
+  ) => Check<Word> & {
+    /** Only a type, which is never set. */
+    readonly words?: readonly Word[];
+  };
   /** Text that is not empty. */
   text: Check<string>;
   /** A whole number from `least` to `most`. */

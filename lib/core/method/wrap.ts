@@ -7,6 +7,7 @@ import { Method } from './method.js';
 /**
  * Applies decorators to a function and keeps its signature. The first is outermost:
  * `wrap(fn, Retry(3), Timeout('1s'))` gives each of three attempts a second.
+ * @typeParam Wrapped - The function, whose type is kept.
  */
 export function wrap<
   // Two signatures, so that a parameter with no annotation is reported as such and does not become `never`.

@@ -17,8 +17,11 @@ export type Key = string | number;
  * A function of the decorated method's arguments, with the instance as `this`. The compiler cannot show a decorator's
  * options the method's parameters, so a parameter is unchecked unless you annotate it.
  */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- no other type lets `(user) => user.id` compile
-export type ArgumentsFunction<Result> = { call(...args: any[]): Result }['call'];
+export type ArgumentsFunction<Result> = {
+  /** Written as a method, so that its parameters may be annotated with any type. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- no other type lets `(user) => user.id` compile
+  call(...args: any[]): Result;
+}['call'];
 
 /** Gives the key of a call from its arguments, with the instance as `this`. */
 export type KeyFunction = ArgumentsFunction<Key>;

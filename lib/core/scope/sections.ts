@@ -41,7 +41,7 @@ export const BUILT_IN_SECTIONS: readonly string[] = [
 const formats = /* @__PURE__ */ new Map<string, SectionFormat<object>>();
 
 export function registerSection<Settings>(format: SectionFormat<Settings>): void {
-  formats.set(format.name, format as unknown as SectionFormat<object>);
+  formats.set(format.name, format);
 }
 
 export function formatOf(section: string): SectionFormat<object> | undefined {

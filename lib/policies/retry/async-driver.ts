@@ -28,7 +28,7 @@ export class AsyncDriver implements RetryDriver, Unfinished {
   async drive(loop: RetryLoop): Promise<unknown> {
     const { call, scope } = this;
     if (call.stream) {
-      call.stream!.watch({
+      call.stream.watch({
         item: () => {
           scope.backlog.delete(this);
           loop.succeed();

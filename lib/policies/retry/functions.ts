@@ -45,8 +45,30 @@ export interface RetryFunctionOptions<Result = unknown> extends RetryOptions<Res
 
 /** How a `tryRetry` ended. `value` is also set when `retryOnResult` refused the last result. */
 export type RetryOutcome<Result> = (
-  { ok: true; value: Result; error: undefined } | { ok: false; value: Result | undefined; error: unknown }
-) & { errors: readonly unknown[]; attempts: number; elapsed: number };
+  | {
+      /** An attempt succeeded. */
+      ok: true;
+      /** Its result. */
+      value: Result;
+      /** There is none. */
+      error: undefined;
+    }
+  | {
+      /** No attempt succeeded. */
+      ok: false;
+      /** The last result, if `retryOnResult` refused it. */
+      value: Result | undefined;
+      /** The last failure. */
+      error: unknown;
+    }
+) & {
+  /** The failures so far, oldest first. */
+  errors: readonly unknown[];
+  /** How many attempts were made. */
+  attempts: number;
+  /** The milliseconds that it all took. */
+  elapsed: number;
+};
 
 /** Calls `fn` until it succeeds, with growing waits, and rejects with its last failure. */
 export function retry<Result>(

@@ -31,7 +31,12 @@ export type ResultPredicate<Result = unknown> = OptionFunction<
 
 /** Awaited before each wait. */
 export type RetryHook<Result = unknown> = OptionFunction<
-  [context: RetryContext<Result> & { readonly delay: number }],
+  [
+    context: RetryContext<Result> & {
+      /** The wait that is about to begin, in milliseconds. */
+      readonly delay: number;
+    },
+  ],
   unknown
 >;
 

@@ -22,7 +22,14 @@ export type CaughtError = (object | string | number) & {
 
 /** The `onRetry` of a preset. Its `error` is undefined when a result is retried. */
 export type PresetHook<Result = unknown> = OptionFunction<
-  [context: RetryContext<Result> & { readonly delay: number; readonly error: CaughtError }],
+  [
+    context: RetryContext<Result> & {
+      /** The wait that is about to begin, in milliseconds. */
+      readonly delay: number;
+      /** What the attempt threw. */
+      readonly error: CaughtError;
+    },
+  ],
   unknown
 >;
 

@@ -40,7 +40,7 @@ function start(options: ContextOptions, fn: () => unknown): Promise<unknown> {
   callback(fn, 'withContext: the second argument');
   enableContexts('withContext');
 
-  const enter: Next = (call) => runAsContext(call, async () => fn());
+  const enter: Next = (call) => runAsContext(call, async () => await fn());
   const timed: Next = (call) => withinTime(call, enter, timeout);
   const run: Next = (call) => {
     call.priority = priority ?? call.priority;
