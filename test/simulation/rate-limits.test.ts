@@ -86,6 +86,20 @@ describe('adapt', () => {
     expect(smallerShare).toBeGreaterThan(1 / 3);
   });
 
+  // Of the five servers, this one refuses the largest share, and its figures move most with the seed.
+  it.each([
+    ['bucket', BucketQuota, 0.92],
+    ['fixed window', WindowQuota, 0.85],
+  ])('finds a slow %s that only refuses, on each of ten seeds', async (_name, Quota, least) => {
+    for (let seed = 1; seed <= 10; seed++) {
+      const { used, refused } = await simulate(seed, () =>
+        bareRefusals(adaptive({ limit: 1000 }), { rate: 0.5, latency: 2, Quota }),
+      );
+      expect(used).toBeGreaterThan(least);
+      expect(refused).toBeLessThan(0.025);
+    }
+  });
+
   it('follows a limit of ten calls a second as it falls and rises', async () => {
     const server = { Quota: WindowQuota, rate: 0.1, workers: 20 };
     const { used, refused } = await simulate(2, () => bareRefusals(adaptive({ limit: 100 }), server));

@@ -1,6 +1,6 @@
 import { TIMER_LATENESS } from './ceiling.js';
 
-/** After a refusal the pace starts this far below the rate that was accepted. */
+/** The first refusal cuts the pace to this far below the rate that was accepted. */
 const MARGIN = 0.1;
 /** Each further round of refusals multiplies the pace by this. */
 const BACKOFF = 0.6;
@@ -9,14 +9,23 @@ const SLOWEST = 1 / 60_000;
 
 // The pace regains the accepted rate in one step, and is `MARGIN` above it after two. Short steps find a new limit
 // sooner, and long ones are refused less often.
-const SHORTEST_STEP = 1500;
+
+/** Many servers count by the second, and may take two to show that a pace is too high. */
+const SHORTEST_STEP = 2000;
 /** A step is long enough for this many calls and round trips, unless that would take longer than `SLOW_STEP`. */
 const FEWEST_CALLS = 8;
-const FEWEST_ROUND_TRIPS = 11;
+const FEWEST_ROUND_TRIPS = 8;
 const SLOW_STEP = 15_000;
 /** While the rate stays the same, steps grow until they hold this many calls for each refusal, or reach `LONG_STEP`. */
 const CALLS_PER_REFUSAL = 35;
 const LONG_STEP = 4000;
+/** One spell with few refusals may be luck, so at the same rate a step keeps at least this share of its length. */
+const STEP_KEPT = 0.9;
+/** The steps that are skipped after a spell of refusals. A new rate was averaged over a changing pace, and is often too low. */
+const SKIPPED_AT_SAME_RATE = 0.25;
+const SKIPPED_AT_NEW_RATE = 2;
+/** A measurement is uncertain by the calls of about one round trip, so it counts in full only if it spans this many. */
+const TRUSTED_ROUND_TRIPS = 16;
 /** Two measurements that differ by less than this factor are of the same rate. */
 const SAME_RATE = 1.3;
 /** By now the pace has grown more than a thousandfold, and is lifted. */
@@ -117,12 +126,12 @@ export class Pace {
     const allowedAt = Math.max(this.cutAt + 1 / this.cutPace, this.blockedUntil);
     const end = Math.min(startedAt, allowedAt + this.step);
     const { calls } = this.sinceCut;
-    const rate = Math.max(SLOWEST, this.measure(end, calls));
+    const rate = Math.max(SLOWEST, this.blend(this.measure(end, calls), end - this.cycle.since));
     const isSame = rate < this.acceptedRate * SAME_RATE && rate > this.acceptedRate / SAME_RATE;
     this.setStep(rate, isSame, end - this.firstCutAt, end - this.cycle.since);
     this.acceptedRate = rate;
-    // A new rate was averaged over a changing pace, and is usually too low. So the two steps near it are skipped.
-    this.growingSince = end + (time - startedAt) - (isSame ? 0 : 2 * this.step);
+    const skipped = isSame ? SKIPPED_AT_SAME_RATE : SKIPPED_AT_NEW_RATE;
+    this.growingSince = end + (time - startedAt) - skipped * this.step;
     this.cutPace = Infinity;
     this.refusals = 0;
     this.cycle = { since: startedAt, calls };
@@ -151,6 +160,17 @@ export class Pace {
     return Math.max(rateOf(this.cycle), rateOf(this.recent));
   }
 
+  /**
+   * Just after a spell of refusals the server has no room to spare, and two calls that arrive close together start
+   * another. If one cut ends that, the few calls in between move the known rate only a part of the way.
+   */
+  private blend(measured: number, cycleLength: number): number {
+    const trustedLength = TRUSTED_ROUND_TRIPS * this.roundTrip;
+    const wasCutAgain = this.cutAt > this.firstCutAt;
+    if (this.acceptedRate === Infinity || wasCutAgain || cycleLength >= trustedLength) return measured;
+    return this.acceptedRate + ((measured - this.acceptedRate) * cycleLength) / trustedLength;
+  }
+
   private setStep(rate: number, isSame: boolean, refusedFor: number, cycleLength: number): void {
     // One long spell of refusals may be an outage. The same rate twice shows a window that was used up early.
     if (isSame && refusedFor > this.step) this.window = Math.min(cycleLength, 3 * refusedFor);
@@ -160,6 +180,7 @@ export class Pace {
     );
     this.shortStep = Math.max(SHORTEST_STEP, this.window, Math.min(SLOW_STEP, enough));
     const longest = Math.max(
+      STEP_KEPT * this.step,
       CALLS_PER_REFUSAL / rate,
       Math.min(LONG_STEP, (this.refusals * CALLS_PER_REFUSAL) / rate),
     );

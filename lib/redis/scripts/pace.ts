@@ -4,8 +4,9 @@ local Pace = {}
 Pace.__index = Pace
 
 local MARGIN, BACKOFF, SLOWEST = 0.1, 0.6, 1 / 60000
-local SHORTEST_STEP, FEWEST_CALLS, FEWEST_ROUND_TRIPS, SLOW_STEP = 1500, 8, 11, 15000
+local SHORTEST_STEP, FEWEST_CALLS, FEWEST_ROUND_TRIPS, SLOW_STEP = 2000, 8, 8, 15000
 local CALLS_PER_REFUSAL, LONG_STEP, SAME_RATE, LAST_STEP = 35, 4000, 1.3, 25
+local STEP_KEPT, SKIPPED_AT_SAME_RATE, SKIPPED_AT_NEW_RATE, TRUSTED_ROUND_TRIPS = 0.9, 0.25, 2, 16
 
 local function countFrom(since, calls) return { since = since, calls = calls or 0 } end
 
@@ -73,11 +74,18 @@ function Pace:refused(startedAt)
   if isFirstRound then self.firstCutAt = time end
 end
 
+function Pace:blend(measured, cycleLength)
+  local trustedLength, wasCutAgain = TRUSTED_ROUND_TRIPS * self.roundTrip, self.cutAt > self.firstCutAt
+  if self.acceptedRate == INF or wasCutAgain or cycleLength >= trustedLength then return measured end
+  return self.acceptedRate + (measured - self.acceptedRate) * cycleLength / trustedLength
+end
+
 function Pace:setStep(rate, isSame, refusedFor, cycleLength)
   if isSame and refusedFor > self.step then self.window = math.min(cycleLength, 3 * refusedFor) end
   local enough = math.max(math.min(FEWEST_CALLS / rate, 2 * self.shortStep), FEWEST_ROUND_TRIPS * self.roundTrip)
   self.shortStep = math.max(SHORTEST_STEP, self.window, math.min(SLOW_STEP, enough))
-  local longest = math.max(CALLS_PER_REFUSAL / rate, math.min(LONG_STEP, self.refusals * CALLS_PER_REFUSAL / rate))
+  local longest = math.max(STEP_KEPT * self.step, CALLS_PER_REFUSAL / rate,
+    math.min(LONG_STEP, self.refusals * CALLS_PER_REFUSAL / rate))
   self.step = math.max(self.shortStep, isSame and math.min(2 * self.step, longest) or 0)
 end
 
@@ -85,10 +93,11 @@ function Pace:accepted(startedAt)
   if self.cutPace == INF or startedAt <= self.cutAt then return end
   local allowedAt = math.max(self.cutAt + 1 / self.cutPace, self.blockedUntil)
   local ended, calls = math.min(startedAt, allowedAt + self.step), self.sinceCut.calls
-  local rate = math.max(SLOWEST, self:measure(ended, calls))
+  local rate = math.max(SLOWEST, self:blend(self:measure(ended, calls), ended - self.cycle.since))
   local isSame = rate < self.acceptedRate * SAME_RATE and rate > self.acceptedRate / SAME_RATE
   self:setStep(rate, isSame, ended - self.firstCutAt, ended - self.cycle.since)
-  self.growingSince = ended + (time - startedAt) - (isSame and 0 or 2 * self.step)
+  local skipped = isSame and SKIPPED_AT_SAME_RATE or SKIPPED_AT_NEW_RATE
+  self.growingSince = ended + (time - startedAt) - skipped * self.step
   self.acceptedRate, self.cutPace, self.refusals = rate, INF, 0
   self.cycle, self.recent, self.latest = countFrom(startedAt, calls), countFrom(startedAt, calls), countFrom(startedAt, calls)
 end

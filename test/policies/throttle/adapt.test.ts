@@ -208,6 +208,16 @@ describe('adapt, with a bare 429', () => {
     expect(limitInForce()).toBe(1000);
   });
 
+  it('keeps near the known rate after a stray refusal that closely follows another', async () => {
+    const { call } = await afterTraffic({ fails: httpError(429) });
+    await settle(call({ takes: 100 }));
+    // Measured alone, the time since the last refusal would give a rate below 10 a second.
+    await all([call({ fails: httpError(429), takes: 100 })]);
+    await settle(call());
+    expect(limitInForce()).toBeGreaterThan(35);
+    expect(limitInForce()).toBeLessThan(50);
+  });
+
   it.each([{ fails: httpError(500) }, { fails: httpError(404) }, { id: { status: 429 } }])(
     'does not slow down for %j',
     async (last) => {
