@@ -91,13 +91,17 @@ describe('adapt', () => {
     ['bucket', BucketQuota, 0.92],
     ['fixed window', WindowQuota, 0.85],
   ])('finds a slow %s that only refuses, on each of ten seeds', async (_name, Quota, least) => {
+    let meanRefused = 0;
     for (let seed = 1; seed <= 10; seed++) {
       const { used, refused } = await simulate(seed, () =>
         bareRefusals(adaptive({ limit: 1000 }), { rate: 0.5, latency: 2, Quota }),
       );
       expect(used).toBeGreaterThan(least);
       expect(refused).toBeLessThan(0.025);
+      meanRefused += refused / 10;
     }
+    // The margin that keeps other seeds below the bound too.
+    expect(meanRefused).toBeLessThan(0.02);
   });
 
   it('follows a limit of ten calls a second as it falls and rises', async () => {
