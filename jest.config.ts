@@ -7,8 +7,8 @@ const config: Config = {
   testMatch: ['**/*.test.ts'],
   // Projects of their own, which `npm run test:consumers` and `npm run test:clients` run.
   modulePathIgnorePatterns: ['<rootDir>/test/consumers', '<rootDir>/test/clients'],
-  // Jest would leave a core idle. One worker more, because the tests with real servers mostly wait.
-  maxWorkers: Math.min(8, availableParallelism() + 1),
+  // More workers than cores, because the tests with real servers mostly wait.
+  maxWorkers: Math.min(8, availableParallelism() + 3),
   // Only for a test that hangs: none measures speed, and all must pass on a busy machine.
   testTimeout: 120_000,
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
