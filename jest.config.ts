@@ -9,6 +9,8 @@ const config: Config = {
   modulePathIgnorePatterns: ['<rootDir>/test/consumers', '<rootDir>/test/clients'],
   // More workers than cores, because the tests with real servers mostly wait.
   maxWorkers: Math.min(8, availableParallelism() + 3),
+  // Node never frees the ES modules of a finished test file, and a large heap slows the next ones.
+  workerIdleMemoryLimit: '700MB',
   // Only for a test that hangs: none measures speed, and all must pass on a busy machine.
   testTimeout: 120_000,
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],

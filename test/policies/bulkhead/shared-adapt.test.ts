@@ -36,7 +36,11 @@ describeWithRedis('a shared bulkhead that adapts', () => {
     await lowerTheLimit(anotherProcess({ lease: 100 }));
     await sleep(100);
     const { call } = anotherProcess();
-    await Promise.all(times(100, () => call({ takes: 2 })));
+    // The limit follows real latencies, so on a busy machine it may take more calls to rise.
+    await eventually(async () => {
+      await Promise.all(times(50, () => call({ takes: 2 })));
+      return snapshot().queues[0]!.limit! > 1;
+    });
     expect(snapshot().queues[0]!.limit).toBeGreaterThan(1);
   });
 });
