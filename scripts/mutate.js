@@ -25,7 +25,8 @@ await new Stryker({
   testRunner: 'jest',
   jest: {
     configFile: 'jest.config.ts',
-    config: { roots: [`<rootDir>/${tests}`] },
+    // Stryker wraps the environment, and cannot load ours.
+    config: { roots: [`<rootDir>/${tests}`], testEnvironment: 'node' },
     enableFindRelatedTests: false,
   },
   testRunnerNodeArgs: ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning', '--expose-gc'],
