@@ -269,6 +269,8 @@ describe('one destination that is limited or refused', () => {
     await advance(1000);
     expect(resistor.analytics.thread.maximum).toBeLessThanOrEqual(4);
     await settle(resistor.close({ timeout: 0 }));
+    // A send to the bad host may have been under way, depending on the jitter of its retries.
+    await advance(10);
     return delays;
   }
 
