@@ -2,7 +2,14 @@
 import { availableParallelism } from 'node:os';
 import type { Config } from 'jest';
 
+// Coverage, watch mode and Stryker need each file of lib/ by itself, which is slower to load.
+const needsSourceFiles =
+  process.argv.some((argument) => /^--(coverage|watch)/.test(argument)) ||
+  'STRYKER_MUTATOR_WORKER' in process.env;
+const library = needsSourceFiles ? '<rootDir>/lib' : '<rootDir>/.build/tested';
+
 const config: Config = {
+  globalSetup: needsSourceFiles ? undefined : '<rootDir>/test/support/join-library.js',
   testEnvironment: '<rootDir>/test/support/environment.js',
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
@@ -17,8 +24,9 @@ const config: Config = {
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: {
-    '^resistor-kit$': '<rootDir>/lib/index.ts',
-    '^resistor-kit/(.+)$': '<rootDir>/lib/$1/index.ts',
+    '^resistor-kit$': `${library}/index`,
+    '^resistor-kit/(.+)$': `${library}/$1/index`,
+    '^(?:\\.\\./)+lib/(.+)\\.js$': `${library}/$1`,
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   transform: {

@@ -10,6 +10,7 @@ import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jes
 import { Redis } from 'ioredis';
 import { delay } from 'resistor-kit';
 import { describeWithPostgres, startPostgres } from '../support/postgres.js';
+import { LESS_CPU } from '../support/program.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 
 // These run the sample as a user does: built by the Nest CLI, against the library in dist/.
@@ -26,7 +27,7 @@ afterEach(() => children.splice(0).forEach((child) => child.kill('SIGKILL')));
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
 
 function start(entry: string, args: string[] = [], env = {}) {
-  const child = spawn(process.execPath, [join(root, '.build/sample', entry), ...args], {
+  const child = spawn(process.execPath, [...LESS_CPU, join(root, '.build/sample', entry), ...args], {
     env: { ...process.env, DATABASE_URL: '', REDIS_URL: '', PORT: '0', DATA_DIR: dataDir, ...env },
   });
   children.push(child);

@@ -12,6 +12,12 @@ const root = fileURLToPath(new URL('../..', import.meta.url));
 /** A program that has not ended by then is held open by something. */
 const PATIENCE = 100_000;
 
+/**
+ * For every Node process of the tests; package.json has the same for Jest. They keep V8 from optimizing PGlite's
+ * WebAssembly, which takes longer than the tests that use it, and from collecting garbage on cores that are busy.
+ */
+export const LESS_CPU = ['--liftoff-only', '--single-threaded-gc'];
+
 const cleanUps: (() => unknown)[] = [];
 afterEach(async () => {
   for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
@@ -40,7 +46,8 @@ export interface ProgramOptions {
  * ends. It can import any installed package.
  */
 export async function startProgram(source: string, options: ProgramOptions = {}) {
-  const child = spawn(process.execPath, [...(options.nodeArgs ?? []), await bundle(source, options)], {
+  const args = [...LESS_CPU, ...(options.nodeArgs ?? []), await bundle(source, options)];
+  const child = spawn(process.execPath, args, {
     env: { ...process.env, ...options.env },
     timeout: options.patience ?? PATIENCE,
     killSignal: 'SIGKILL',
