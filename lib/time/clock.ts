@@ -3,6 +3,13 @@
 /** setTimeout fires at once above this many milliseconds, so longer waits are chained. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
+/**
+ * Node has a list for each length of timer. It drops the list with its last timer, unless that one is unreferenced,
+ * and making it again costs a third of a call under `@Timeout`. So timers up to this length are unreferenced before
+ * they are cleared. The list then stays until its time has passed, which is why long timers are left out.
+ */
+const SHORT_TIMER = 30_000;
+
 /** Monotonic milliseconds: changes of the wall clock do not move it. */
 export function now(): number {
   return performance.now();
@@ -11,20 +18,23 @@ export function now(): number {
 /** Calls back once after `milliseconds`, of any length. For `Infinity` it never does, and holds nothing. */
 export class Timer {
   private handle: ReturnType<typeof setTimeout> | undefined = undefined;
+  private readonly isShort: boolean;
 
   /** A timer for idle state passes `keepAlive: false`, so that the process can exit. */
   constructor(milliseconds: number, callback: () => void, keepAlive = true) {
+    this.isShort = milliseconds <= SHORT_TIMER;
     if (milliseconds !== Infinity) this.start(milliseconds, callback, keepAlive);
   }
 
   cancel(): void {
+    if (this.isShort) this.handle?.unref?.();
     clearTimeout(this.handle);
   }
 
   private start(milliseconds: number, callback: () => void, keepAlive: boolean): void {
     this.handle =
       milliseconds > LONGEST_TIMER
-        ? setTimeout(() => this.start(milliseconds - LONGEST_TIMER, callback, keepAlive), LONGEST_TIMER)
+        ? setTimeout(this.start.bind(this, milliseconds - LONGEST_TIMER, callback, keepAlive), LONGEST_TIMER)
         : setTimeout(callback, Math.ceil(milliseconds));
     // In a browser the handle is a number.
     if (!keepAlive) this.handle.unref?.();

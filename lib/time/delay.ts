@@ -97,7 +97,8 @@ async function timeout(promise: unknown, time: Duration, options?: WaitOptions):
 
   return abortable(signal, (resolve, reject) => {
     work.then(resolve, reject);
-    const timer = new DeadlineTimer(limit, () => void Promise.resolve().then(makeError).then(reject, reject));
+    const expire = (): void => void Promise.resolve().then(makeError).then(reject, reject);
+    const timer = new DeadlineTimer(limit, { expire });
     return () => timer.cancel();
   });
 }

@@ -10,25 +10,39 @@ export function untilAborted<Value>(call: Call, work: Promise<Value>): Promise<V
   return call.abortable ? raceAbort(call, work) : work;
 }
 
-function raceAbort<Value>(call: Call, work: Promise<Value>): Promise<Value> {
-  let leave!: () => void;
-  const answer = new Promise<Value>((resolve, reject) => {
-    leave = () => {
-      abandon(call, work);
-      reject(call.reason);
-    };
-    if (call.aborted) return leave();
-    call.onAbort(leave);
+/** Whoever has made a child call in order to abort it, as a timeout does. */
+export interface ChildOwner {
+  /** The child has ended or been aborted. It may be told more than once. */
+  end(): void;
+  /** Runs in a promise handler, just before the caller gets the error. */
+  failing(error: unknown): void;
+}
+
+/** `untilAborted` for a call that can be aborted. With an `owner`, it is the call's parent that leaves the work. */
+export function raceAbort<Value>(call: Call, work: Promise<Value>, owner?: ChildOwner): Promise<Value> {
+  let reject!: (reason: unknown) => void;
+  const answer = new Promise<Value>((onValue, onError) => {
+    reject = onError;
     // V8 follows an async stack trace through a bare `resolve`, but not through a function that calls it.
-    work.then(resolve, reject);
+    if (!call.aborted) work.then(onValue, onError);
   });
+  const leave = (): void => {
+    owner?.end();
+    abandon(owner ? call.parent! : call, work, owner && call);
+    reject(call.reason);
+  };
+  if (call.aborted) leave();
+  else call.onAbort(leave);
   return answer.then(
     (value) => {
       call.offAbort(leave);
+      owner?.end();
       return value;
     },
     (error) => {
       call.offAbort(leave);
+      owner?.end();
+      owner?.failing(error);
       throw error;
     },
   );

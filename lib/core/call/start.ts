@@ -3,12 +3,12 @@ import type { StartWatcher } from './start-watcher.js';
 
 /** Throws if a policy above no longer lets the method be entered with the call's arguments. */
 export function checkStart(call: Call): void {
-  for (let link = call.parent; link; link = link.parent) link.checkStart?.();
+  for (let link = call.parent; link !== undefined; link = link.parent) link.checkStart?.();
 }
 
 /** Records that the method is being entered for this call, and so for all that wait for it. */
 export function markStarted(call: Call): void {
-  if (call.parent) call.visitLineage(countStart);
+  if (call.parent !== undefined) call.visitLineage(countStart);
   else countStart(call);
 }
 
@@ -25,7 +25,7 @@ export function unwatchStart(call: Call, watcher: StartWatcher): void {
 function countStart(call: Call): void {
   call.starts++;
   const watchers = call.startWatchers;
-  if (!watchers) return;
+  if (watchers === undefined) return;
   call.startWatchers = undefined;
   for (const watcher of watchers) watcher.onStart();
 }

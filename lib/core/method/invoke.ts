@@ -37,15 +37,23 @@ function caller(
   starts: boolean,
   watcher?: MethodWatcher,
 ): Next {
-  const onPromise = watcher?.onPromise;
   // Only until the first success, so that later calls pay nothing for it.
   let checksResult = watcher !== undefined;
-  const checkResult = ({ name }: Call, promise: Promise<unknown>): Promise<unknown> =>
-    promise.then((value) => {
+  let passesPromisesOn = false;
+
+  const answerOf = (call: Call, result: unknown): Promise<unknown> => {
+    if (call.stream) return pump(call, result);
+    if (isThenable(result)) watcher?.onPromise?.();
+    const promise = result instanceof Promise ? result : asPromise(call, result);
+    passesPromisesOn = !checksResult && promise === result;
+    if (!checksResult) return promise;
+    const { name } = call;
+    return promise.then((value) => {
       checksResult = false;
       if (isObservable(value)) watcher!.warn(`${name} ${RESOLVES_WITH_OBSERVABLE}`);
       return value;
     });
+  };
 
   return (call) => {
     if (call.aborted) return Promise.reject(call.reason);
@@ -56,10 +64,9 @@ function caller(
         markStarted(call);
       }
       const result = fn.apply(call.instance, args as unknown[]);
-      if (call.stream) return pump(call, result);
-      if (onPromise && isThenable(result)) onPromise();
-      const promise = result instanceof Promise ? result : asPromise(call, result);
-      return checksResult ? checkResult(call, promise) : promise;
+      return passesPromisesOn && call.stream === undefined && result instanceof Promise
+        ? result
+        : answerOf(call, result);
     } catch (error) {
       return Promise.reject(error);
     }

@@ -93,11 +93,14 @@ export class Method {
     return kind === 'iterable' ? new ItemIterator(start) : observe(kind, start);
   }
 
+  /** Small enough for V8 to inline, which saves a tenth of a call. */
   pipelineFor(instance: unknown): Pipeline {
-    if (this.scope) return this.pipelineIn(this.scope, undefined);
-    const type = classOf(instance);
-    const mayBeWrapped = type !== this.last?.owner && typeof instance === 'object' && instance !== null;
-    return this.pipelineIn(scopeOf(instance), mayBeWrapped ? classBehind(instance) : type);
+    const { last } = this;
+    const scope = this.scope ?? scopeOf(instance);
+    const type = this.scope ? undefined : classOf(instance);
+    if (last !== undefined && last.owner === type && last.configuration === scope.configuration)
+      return last.pipeline;
+    return this.pipelineIn(scope, this.scope ? undefined : unwrappedClassOf(instance));
   }
 
   /** The pipeline for a concrete class. Building it checks every option. */
@@ -217,4 +220,9 @@ function wrapperOf(method: Method): AnyFunction {
 /** The class of an instance or a prototype. The `this` of a static method is the class itself. */
 function classOf(instance: unknown): unknown {
   return typeof instance === 'function' ? instance : (instance as object | undefined)?.constructor;
+}
+
+/** `classOf`, for an instance that may be a proxy which wraps its `constructor`. */
+function unwrappedClassOf(instance: unknown): unknown {
+  return typeof instance === 'object' && instance !== null ? classBehind(instance) : classOf(instance);
 }

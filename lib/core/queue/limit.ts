@@ -42,9 +42,11 @@ export interface Limit<Weight = number> {
   waited?(call: Call, since: number): void;
   /** Each call that the queue has started ends in `succeeded` or `failed`, once. */
   succeeded(call: Call, weight: Weight, value: unknown): void;
-  /** Does what `succeeded` does and gives the value back, where the call does not matter. It saves a closure a call. */
-  readonly onSuccess?: ((value: unknown) => unknown) | undefined;
   failed(call: Call, error: unknown, weight: Weight): void;
+  /** Set while it does not matter which call has ended. It then replaces `succeeded`, and gives the value back. */
+  readonly onSuccess?: ((value: unknown) => unknown) | undefined;
+  /** Replaces `failed` wherever `onSuccess` replaces `succeeded`. */
+  onFailure?(error: unknown): void;
 }
 
 /** Room that is kept for a call which has not started yet. It ends in `start` or `release`, once. */

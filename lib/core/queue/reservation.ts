@@ -11,7 +11,7 @@ export interface ReservedRate<Weight> {
   readonly limit: Limit<Weight>;
   readonly owner: StateId | undefined;
   /** The reservations that hold room, oldest first. It may go to a call whose turn has come. */
-  readonly holding: Set<Reservation<Weight>>;
+  holding: Set<Reservation<Weight>> | undefined;
   /** Waits for room ahead of every queued call. Gives the function that stops waiting. */
   claim(call: Call, weight: Weight, granted: () => void, refused: (error: unknown) => void): () => void;
   /** Room has come free, or will at another time than was thought. */
@@ -29,12 +29,10 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
   readonly outer: QueueWatcher | undefined;
   private state: 'counted' | 'held' | 'lapsed' | 'over' = 'counted';
   private readonly startsBefore: number;
-
-  // Most calls never wait further in, so these are added on first use.
-  declare private hold: Hold | undefined;
-  declare private lapseTimer: Timer | undefined;
+  private hold: Hold | undefined = undefined;
+  private lapseTimer: Timer | undefined = undefined;
   /** Set while the call's turn has come, and it waits for this limit. */
-  declare private stopWaiting: (() => void) | undefined;
+  private stopWaiting: (() => void) | undefined = undefined;
 
   constructor(
     private readonly call: Call,
@@ -105,7 +103,7 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
   private keep(): void {
     this.hold = this.rate.limit.hold!(this.weight);
     this.state = 'held';
-    this.rate.holding.add(this);
+    (this.rate.holding ??= new Set()).add(this);
   }
 
   private limitHold(waiting: WaitingCall): void {
@@ -121,7 +119,7 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
 
   private endHold(state: 'counted' | 'lapsed'): Hold {
     this.state = state;
-    this.rate.holding.delete(this);
+    this.rate.holding!.delete(this);
     this.lapseTimer?.cancel();
     this.lapseTimer = undefined;
     return this.hold!;
@@ -130,7 +128,7 @@ export class Reservation<Weight> implements QueueWatcher, StartWatcher {
   /** Takes room that is free, or else that of calls which cannot start yet. */
   private takeAgain(): boolean {
     const { limit, holding } = this.rate;
-    const others = holding.values();
+    const others = holding!.values();
     while (limit.take(this.weight) > 0) {
       const other = others.next().value;
       if (!other) return false;

@@ -7,6 +7,7 @@ import { queueWatchersOf } from '../call/refusable.js';
 import type { Key, Next } from '../policy/policy.js';
 import type { Unfinished } from '../scope/backlog.js';
 import type { Scope } from '../scope/scope.js';
+import { promiseFor } from '../support/resolvable.js';
 import { Alarm } from './alarm.js';
 import type { Limit, QueueBounds, StateId } from './limit.js';
 import type { ReservedRate } from './reservation.js';
@@ -121,11 +122,11 @@ export class WaitQueue<Weight = number> implements Unfinished {
 
     const isTimed = limit.waited !== undefined || call.abortable || bounds.queueTimeout !== Infinity;
     const waiter = new Waiter(call, next, weight, isTimed ? now() : undefined);
-    const answer = new Promise((resolve) => (waiter.resolve = resolve));
-    if (priority !== 0) waiter.priority = priority;
-    if (group !== undefined) waiter.group = group;
+    const answer = promiseFor(waiter);
+    waiter.priority = priority;
+    waiter.group = group;
     this.add(waiter);
-    if (call.abortable) call.onAbort((waiter.onAbort = () => this.aborted(waiter)));
+    if (call.abortable) this.dropOnAbort(waiter);
     if (line.size === 1) this.wakeIn(wait);
     // It may fit where the call that was next does not.
     else if (this.alarm.isLost || (line.isRanked && line.next() === waiter)) this.alarm.ringSoon();
@@ -176,10 +177,13 @@ export class WaitQueue<Weight = number> implements Unfinished {
     if (this.withdraw(waiter)) waiter.reject(error);
   }
 
-  private aborted(waiter: Waiter<Weight>): void {
-    const { reason } = waiter.call;
-    if (this.line.usesPriorityOrGroups && isTimeout(reason)) this.limit.starved?.();
-    this.drop(waiter, reason);
+  private dropOnAbort(waiter: Waiter<Weight>): void {
+    const { call } = waiter;
+    waiter.onAbort = () => {
+      if (this.line.usesPriorityOrGroups && isTimeout(call.reason)) this.limit.starved?.();
+      this.drop(waiter, call.reason);
+    };
+    call.onAbort(waiter.onAbort);
   }
 
   private expire(waiter: Waiter<Weight>): void {
@@ -239,7 +243,7 @@ export class WaitQueue<Weight = number> implements Unfinished {
     return {
       limit: this.limit,
       owner: this.owner,
-      holding: new Set(),
+      holding: undefined,
       changed: () => this.line.size > 0 && this.alarm.ringSoon(),
       claim: (call, weight, granted, refused) => {
         const claim = new Claim(call, weight, now(), granted, refused);

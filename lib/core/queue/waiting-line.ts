@@ -16,12 +16,12 @@ class Ranking<Weight> {
   }
 
   add(waiter: Waiter<Weight>): void {
-    waiter.turn = this.inTime.add(waiter, priorityOf(waiter), waiter.group);
+    waiter.turn = this.inTime.add(waiter, waiter.priority, waiter.group);
   }
 
   passOver(waiter: Waiter<Weight>): void {
     this.inTime.remove(waiter.turn!);
-    waiter.turn = this.doomed.add(waiter, priorityOf(waiter), waiter.group);
+    waiter.turn = this.doomed.add(waiter, waiter.priority, waiter.group);
     waiter.byDeadline = this.doomedByDeadline.add(waiter, waiter.call.deadline);
   }
 
@@ -104,9 +104,7 @@ export class WaitingLine<Weight> {
     const bestDoomed = ranking.doomedByDeadline.top;
     if (!inTime || !bestDoomed) return inTime ?? bestDoomed;
     // Calls may have become faster since it was passed over.
-    return priorityOf(bestDoomed) >= priorityOf(inTime) && !this.isDoomed(bestDoomed, true)
-      ? bestDoomed
-      : inTime;
+    return bestDoomed.priority >= inTime.priority && !this.isDoomed(bestDoomed, true) ? bestDoomed : inTime;
   }
 
   /** The first calls in the order in which they would start now. */
@@ -124,7 +122,7 @@ export class WaitingLine<Weight> {
     const doomed = ranking.doomed.toShedFor(priority, group);
     const inTime = ranking.inTime.toShedFor(priority, group);
     if (!doomed || !inTime) return doomed ?? inTime;
-    return priorityOf(doomed) <= priorityOf(inTime) ? doomed : inTime;
+    return doomed.priority <= inTime.priority ? doomed : inTime;
   }
 
   private *inOrder(): Generator<Waiter<Weight>> {
@@ -142,8 +140,4 @@ export class WaitingLine<Weight> {
     for (let waiter = this.arrivals.first; waiter; waiter = waiter.after) ranking.add(waiter);
     return ranking;
   }
-}
-
-function priorityOf(waiter: Waiter<unknown>): number {
-  return waiter.priority ?? 0;
 }

@@ -69,11 +69,10 @@ export class Retrier implements Policy {
     return this.drive(call, attempt, options)
       .finally(() => {
         stopListening?.();
-        limit.stop();
-        call.release();
+        limit.end();
       })
       .catch((error: unknown) => {
-        limit.addCallersToStack(error);
+        limit.failing(error);
         throw error;
       });
   }

@@ -93,10 +93,14 @@ export class ThrottleQueue implements Limit<CallCharge>, Limiter<CallCharge> {
   }
 
   failed(call: Call, error: unknown, charge: CallCharge): void {
+    this.onFailure(error);
+    this.settle(call, charge, { failed: true, hasValue: true, value: error });
+  }
+
+  onFailure(error: unknown): void {
     this.running--;
     const pause = pauseAskedBy(error);
     if (pause > 0) this.rate.pause(pause);
-    this.settle(call, charge, { failed: true, hasValue: true, value: error });
   }
 
   update(rules: RateRules): void {

@@ -1,15 +1,17 @@
-import { abandon } from '../../core/call/abandoned-work.js';
 import type { Call } from '../../core/call/call.js';
+import { raceAbort, type ChildOwner } from '../../core/call/cancellation.js';
 import type { Next } from '../../core/policy/policy.js';
 import type { Scope } from '../../core/scope/scope.js';
+import type { ItemFlow } from '../../core/streams/item-flow.js';
 import { TimeoutError } from '../../errors.js';
-import { DeadlineTimer } from '../../time/deadline-timer.js';
+import { DeadlineTimer, type Expiring } from '../../time/deadline-timer.js';
 import { recordIfStartedLate } from './late-starts.js';
 
-/** Aborts a call with `TimeoutError` when its time is up, and keeps its `remaining` true meanwhile. */
-export class TimeLimit {
+/** Aborts a child call with `TimeoutError` when its time is up, and keeps its `remaining` true meanwhile. */
+export class TimeLimit implements ChildOwner, Expiring {
   private timer: DeadlineTimer | undefined = undefined;
   private error: TimeoutError | undefined = undefined;
+  private hasEnded = false;
 
   /** It starts at once. `scope` hears of a timeout. */
   constructor(
@@ -20,11 +22,9 @@ export class TimeLimit {
     this.start();
   }
 
-  /** Starts the time afresh, with `milliseconds` to go. */
-  start(milliseconds = this.timeout): void {
-    this.timer?.cancel();
-    this.timer = new DeadlineTimer(milliseconds, () => this.expire());
-    this.call.ownDeadline = this.timer.dueAt;
+  /** Gives each item the whole time. The time that the reader takes over an item is not the source's. */
+  timeEachItem(stream: ItemFlow): void {
+    stream.watch({ item: () => this.stop(), wanted: () => this.hasEnded || this.start() });
   }
 
   stop(): void {
@@ -32,60 +32,37 @@ export class TimeLimit {
     this.call.ownDeadline = Infinity;
   }
 
-  /**
-   * Our error was made in a timer, so its stack names no caller. In a promise handler V8 can see who awaits.
-   */
-  addCallersToStack(error: unknown): void {
+  end(): void {
+    this.hasEnded = true;
+    this.stop();
+    this.call.release();
+  }
+
+  /** Our error was made in a timer, so its stack names no caller. In a promise handler V8 can see who awaits. */
+  failing(error: unknown): void {
     if (this.error && error === this.error) Error.captureStackTrace?.(this.error);
   }
 
-  private expire(): void {
+  expire(): void {
     const { call, timeout } = this;
     this.error = new TimeoutError(`${call.name} timed out after ${timeout} ms`, { timeout });
     this.scope?.emit('timeout', call.name, { timeout });
     call.abort(this.error);
     recordIfStartedLate(call);
   }
+
+  private start(): void {
+    this.timer?.cancel();
+    this.timer = new DeadlineTimer(this.timeout, this);
+    this.call.ownDeadline = this.timer.dueAt;
+  }
 }
 
 /** Runs `next`, and aborts it when it gives no answer, or no next item of a stream, within `timeout`. */
 export function withinTime(call: Call, next: Next, timeout: number, scope?: Scope): Promise<unknown> {
-  return timeout === Infinity ? next(call) : runTimed(call, next, timeout, scope);
-}
-
-function runTimed(call: Call, next: Next, timeout: number, scope: Scope | undefined): Promise<unknown> {
+  if (timeout === Infinity) return next(call);
   const inner = call.fork();
   const limit = new TimeLimit(inner, timeout, scope);
-  let ended = false;
-  const end = (): void => {
-    ended = true;
-    limit.stop();
-    inner.release();
-  };
-  // The time that the reader takes over an item is not the source's.
-  inner.stream?.watch({ item: () => limit.stop(), wanted: () => ended || limit.start() });
-
-  const answer = new Promise((resolve, reject) => {
-    const work = next(inner);
-    const leave = (): void => {
-      end();
-      abandon(call, work, inner);
-      reject(inner.reason);
-    };
-    if (inner.aborted) return leave();
-    inner.onAbort(leave);
-    // V8 follows an async stack trace through a bare `resolve`, but not through a function that calls it.
-    work.then(resolve, reject);
-  });
-  return answer.then(
-    (value) => {
-      end();
-      return value;
-    },
-    (error) => {
-      end();
-      limit.addCallersToStack(error);
-      throw error;
-    },
-  );
+  if (inner.stream) limit.timeEachItem(inner.stream);
+  return raceAbort(inner, next(inner), limit);
 }

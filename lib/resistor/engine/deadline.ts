@@ -33,7 +33,7 @@ export class Deadline {
   start(): void {
     if (this.startedAt !== undefined) return;
     this.startedAt = now();
-    this.timer = new DeadlineTimer(Math.max(0, this.limit - this.used), () => this.expire());
+    this.timer = new DeadlineTimer(Math.max(0, this.limit - this.used), { expire: () => this.expire() });
   }
 
   /** Stands still, with `remaining` left. */

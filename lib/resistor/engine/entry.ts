@@ -1,5 +1,5 @@
 import type { RetryVerdict } from '../../core/call/no-retry.js';
-import { rejectThrough } from '../../core/support/rejection.js';
+import { promiseFor, rejectThrough } from '../../core/support/resolvable.js';
 
 /** What works a batch that has left the queue. */
 export interface BatchJob<Item> {
@@ -49,19 +49,10 @@ export function entryOf<Item>(
   return { record, resolve, reject, outcome: undefined, attempts: 0, inWorker: false, ended: false };
 }
 
-let latestResolve: Entry['resolve'];
-
-/** One promise executor for every `submit`. A closure for each would make a burst spend its time collecting garbage. */
-function keepResolve(resolve: (result: unknown) => void): void {
-  latestResolve = resolve;
-}
-
 /** An entry that has the promise of its `outcome`. */
 export function submission<Item>(record: Item): Entry<Item> {
-  const outcome = new Promise(keepResolve);
-  const entry = entryOf(record, latestResolve, rejectOutcome);
-  entry.outcome = outcome;
-  latestResolve = undefined;
+  const entry = entryOf(record, undefined, rejectOutcome);
+  entry.outcome = promiseFor(entry);
   return entry;
 }
 
