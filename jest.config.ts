@@ -26,7 +26,7 @@ const config: Config = {
   moduleNameMapper: {
     '^resistor-kit$': `${library}/index`,
     '^resistor-kit/(.+)$': `${library}/$1/index`,
-    '^(?:\\.\\./)+lib/(.+)\\.js$': `${library}/$1`,
+    '^(?:\\.\\./)+lib/(internal|(?:core|policies|redis)/.+)\\.js$': `${library}/$1`,
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   transform: {

@@ -73,24 +73,31 @@ export function headerNames({ container }: HeaderReader): string[] {
     // grpc-js lists its metadata only through `getMap`.
     keys = keysOf(typeof container.getMap === 'function' ? (container.getMap as () => Link)() : container);
   }
-  return keys.flatMap((key) => (key.length <= LONGEST_VALUE ? key.toLowerCase() : []));
+  return keys.filter((key) => key.length <= LONGEST_VALUE).map((key) => key.toLowerCase());
 }
 
 function readerOf(container: Link): HeaderReader {
   const { get } = container;
-  let keys: string[] | undefined;
+  let keys: Map<string, string> | undefined;
   return {
     container,
     get(name) {
       const found: unknown =
         typeof get === 'function'
           ? get.call(container, name)
-          : container[(keys ??= keysOf(container)).find((key) => key.toLowerCase() === name) ?? name];
+          : container[(keys ??= keysByLowerCase(container)).get(name) ?? name];
       const value = asList(found)?.[0] ?? found;
       if (typeof value === 'number') return String(value);
       return typeof value === 'string' && value.length <= LONGEST_VALUE ? value.trim() : undefined;
     },
   };
+}
+
+/** Of two keys that differ only in case, the first counts. */
+function keysByLowerCase(fields: Link): Map<string, string> {
+  const keys = new Map<string, string>();
+  for (const key of keysOf(fields).reverse()) keys.set(key.toLowerCase(), key);
+  return keys;
 }
 
 function keysOf(fields: Link): string[] {

@@ -5,11 +5,11 @@ import { windowsIn, type RateLimit } from './rate-windows.js';
 
 export type { RateLimit } from './rate-windows.js';
 
-/** The headers of buckets that refill steadily, and have their name in the header's. */
-const BUCKET_HEADERS = [
-  /^x-ratelimit-(?<field>limit|remaining|reset)-(?!after$)(?<name>.+)$/, // OpenAI
-  /^anthropic-ratelimit-(?<name>.+)-(?<field>limit|remaining|reset)$/,
-];
+// The headers of buckets that refill steadily, and have their name in the header's.
+const OPENAI = /^x-ratelimit-(?<field>limit|remaining|reset)-(?!after$)(?<name>.+)$/;
+const ANTHROPIC = /^anthropic-ratelimit-(?<name>.+)-(?<field>limit|remaining|reset)$/;
+
+const AMOUNTS = ['limit', 'remaining', 'resetMs'] as const;
 
 const UNIT_MS: Record<string, number> = {
   h: 3_600_000,
@@ -31,26 +31,34 @@ export function rateLimitsOf(responseOrError: unknown): RateLimit[] {
 }
 
 function limitsIn(headers: HeaderReader): RateLimit[] | undefined {
-  const limits = new Map<string, RateLimit>();
-  for (const stated of [...bucketsIn(headers), ...shopifyBucketIn(headers), ...windowsIn(headers)]) {
+  const limits: RateLimit[] = [];
+  for (const stated of bucketsIn(headers).concat(shopifyBucketIn(headers), windowsIn(headers))) {
     if ((stated.limit ?? stated.remaining ?? stated.resetMs) === undefined) continue;
-    const known = Object.entries(stated).filter(([, value]) => value !== undefined);
+    let limit = limits.find(({ name }) => name === stated.name);
+    if (!limit) limits.push((limit = { name: stated.name, refills: stated.refills }));
     // Where two headers state the same thing, the first wins.
-    limits.set(stated.name, { ...Object.fromEntries(known), name: stated.name, ...limits.get(stated.name) });
+    for (const field of AMOUNTS) if (stated[field] !== undefined) limit[field] ??= stated[field];
   }
-  return limits.size > 0 ? [...limits.values()] : undefined;
+  return limits.length > 0 ? limits : undefined;
 }
 
 /** One entry for each header, with the one field that it gives. */
 function bucketsIn(headers: HeaderReader): RateLimit[] {
-  return headerNames(headers).flatMap((header) => {
-    const { name, field } = BUCKET_HEADERS.map((form) => form.exec(header)?.groups).find(Boolean) ?? {};
-    if (!name || !field) return [];
+  const buckets: RateLimit[] = [];
+  for (const header of headerNames(headers)) {
+    if (!header.includes('-ratelimit-')) continue;
+    const { name, field } = (OPENAI.exec(header) ?? ANTHROPIC.exec(header))?.groups ?? {};
+    if (!name) continue;
     const text = headers.get(header);
-    const stated =
-      field === 'reset' ? { resetMs: timeUntil(text) ?? asDuration(text) } : { [field]: asAmount(text) };
-    return { name, ...stated, refills: 'steadily' };
-  });
+    buckets.push({
+      name,
+      limit: field === 'limit' ? asAmount(text) : undefined,
+      remaining: field === 'remaining' ? asAmount(text) : undefined,
+      resetMs: field === 'reset' ? (timeUntil(text) ?? asDuration(text)) : undefined,
+      refills: 'steadily',
+    });
+  }
+  return buckets;
 }
 
 /** "32/40" means that 32 of 40 are used. */
@@ -62,10 +70,11 @@ function shopifyBucketIn(headers: HeaderReader): RateLimit[] {
 
 /** A duration as Go writes it, such as "12ms" or "6m0s", in milliseconds. */
 function asDuration(text: string | undefined): number | undefined {
-  if (!text || text.replace(DURATION_PART, '') !== '') return undefined;
-  const parts = Array.from(
-    text.matchAll(DURATION_PART),
-    ([, amount, unit]) => Number(amount) * UNIT_MS[unit!]!,
-  );
-  return Math.round(parts.reduce((sum, part) => sum + part));
+  if (!text) return undefined;
+  let total = 0;
+  const rest = text.replace(DURATION_PART, (_part, amount: string, unit: string) => {
+    total += Number(amount) * UNIT_MS[unit]!;
+    return '';
+  });
+  return rest === '' ? Math.round(total) : undefined;
 }

@@ -18,35 +18,47 @@ export interface RateLimit {
 }
 
 /** Of the IETF's draft 6, of GitHub and Discord, and of X and Okta. */
-const PREFIXES = ['ratelimit-', 'x-ratelimit-', 'x-rate-limit-'];
+const SEPARATE_HEADERS = /* @__PURE__ */ ['ratelimit-', 'x-ratelimit-', 'x-rate-limit-'].map((prefix) =>
+  ['limit', 'remaining', 'reset-after', 'reset'].map((field) => prefix + field),
+);
 
 /** An entry for each form in which the headers may state a window. Its fields are undefined if they do not. */
 export function windowsIn(headers: HeaderReader): RateLimit[] {
-  const window = (name = 'requests', limit?: string, remaining?: string, reset?: string): RateLimit => ({
+  const stated = headers.get('ratelimit') ?? '';
+  const policy = headers.get('ratelimit-policy') ?? '';
+  const windows = stated || policy ? structuredWindows(stated, policy) : [];
+  for (const names of SEPARATE_HEADERS) {
+    const [limit, remaining, resetAfter, reset] = names.map((name) => headers.get(name));
+    windows.push(windowOf(undefined, firstItem(limit), firstItem(remaining), resetAfter ?? reset));
+  }
+  return windows;
+}
+
+function structuredWindows(stated: string, policy: string): RateLimit[] {
+  return [
+    // The IETF's late drafts: `"burst";r=50;t=30`, with `"burst";q=100;w=60` as the policy.
+    ...Array.from(
+      `${stated},${policy}`.matchAll(/(?:^|,) *(?:"([^"]+)"|([a-z][\w.-]*)) *(;[^,]*)/gi),
+      ([, quoted, bare, rest]) => windowOf(quoted ?? bare, ...parameters(rest!, 'q', 'r', 't')),
+    ),
+    // Draft 7: `limit=100, remaining=50, reset=5`.
+    windowOf(undefined, ...parameters(stated, 'limit', 'remaining', 'reset')),
+  ];
+}
+
+function windowOf(name = 'requests', limit?: string, remaining?: string, reset?: string): RateLimit {
+  return {
     name,
     limit: asAmount(limit),
     remaining: asAmount(remaining),
     resetMs: timeUntil(reset),
     refills: 'at-reset',
-  });
-  const stated = headers.get('ratelimit') ?? '';
-  return [
-    // The IETF's late drafts: `"burst";r=50;t=30`, with `"burst";q=100;w=60` as the policy.
-    ...Array.from(
-      `${stated},${headers.get('ratelimit-policy') ?? ''}`.matchAll(
-        /(?:^|,) *(?:"([^"]+)"|([a-z][\w.-]*)) *(;[^,]*)/gi,
-      ),
-      ([, quoted, bare, rest]) => window(quoted ?? bare, ...parameters(rest!, 'q', 'r', 't')),
-    ),
-    // Draft 7: `limit=100, remaining=50, reset=5`.
-    window(undefined, ...parameters(stated, 'limit', 'remaining', 'reset')),
-    ...PREFIXES.map((prefix) => {
-      // Early drafts list their policies after the limit: `100, 100;w=60`.
-      const count = (field: string): string | undefined => headers.get(prefix + field)?.split(/[,;]/)[0];
-      const reset = headers.get(`${prefix}reset-after`) ?? headers.get(`${prefix}reset`);
-      return window(undefined, count('limit'), count('remaining'), reset);
-    }),
-  ];
+  };
+}
+
+/** Early drafts list their policies after the limit: `100, 100;w=60`. */
+function firstItem(text: string | undefined): string | undefined {
+  return text?.split(/[,;]/)[0];
 }
 
 function parameters(text: string, ...keys: string[]): (string | undefined)[] {

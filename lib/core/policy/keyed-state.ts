@@ -31,7 +31,8 @@ export interface StateRecipe<State> {
   readonly keyed: boolean;
   /** The options that size the state. */
   readonly sizedBy?: object | undefined;
-  readonly sweeper: Sweeper;
+  /** Evicts idle keys. Only state with keys has one. */
+  readonly sweeper?: Sweeper | undefined;
   readonly create: (key: Key | undefined) => State;
   /** Gives these options to state that an earlier recipe made. */
   update?(state: State): void;
@@ -82,7 +83,7 @@ export class KeyedState<State extends PolicyState> implements Sweepable, Reporte
   private add(key: Key): State {
     // A flood of keys may leave no room for the sweeper's timer, so growth sweeps too.
     if (this.byKey && this.byKey.size >= this.sweepAt) this.sweep();
-    if (!this.byKey) this.recipe.sweeper.watch(this);
+    if (!this.byKey) this.recipe.sweeper!.watch(this);
     const state = this.recipe.create(key);
     (this.byKey ??= new Map()).set(key, state);
     return state;

@@ -89,7 +89,6 @@ export class PolicySite implements Site {
     return {
       keyed: !!options.key,
       sizedBy: options.sizedBy,
-      sweeper: this.configuration.sweeper,
       create: (key) => options.create(key, name),
       update: options.update && ((state) => options.update!(state as State)),
     };

@@ -1,9 +1,10 @@
 import type { Call } from '../call/call.js';
 import { InstanceStates } from './instance-states.js';
-import type { PolicyState } from './keyed-state.js';
+import type { PolicyState, StateRecipe } from './keyed-state.js';
 import type { StateFinder } from './method-states.js';
 import { PolicySite } from './policy-site.js';
 import { keyOf, type StateOptions } from './site.js';
+import { sweeperOf } from '../scope/sweeper.js';
 import { identityOf } from '../support/identity.js';
 
 /** The site of a policy that keeps state by key or by instance. It is apart so that a bundle of `@Retry` lacks it. */
@@ -16,6 +17,14 @@ export class StatefulSite extends PolicySite {
     if (options.per === 'instance') return (call) => find(call.instance).get(undefined);
     const state = find(undefined).get(undefined);
     return () => state;
+  }
+
+  protected override recipeOf<State extends PolicyState>(
+    options: Omit<StateOptions<State>, 'per'>,
+    name: string,
+  ): StateRecipe<PolicyState> {
+    const recipe = super.recipeOf(options, name);
+    return recipe.keyed ? { ...recipe, sweeper: sweeperOf(this.configuration) } : recipe;
   }
 
   private perInstance<State extends PolicyState>(options: StateOptions<State>): StateFinder<State> {

@@ -4,12 +4,10 @@ import type { Followed, NamedPolicies } from './named-policies.js';
 import type { NamedSections } from './sections.js';
 import type { ScopeSettings } from './settings.js';
 import type { Reporter } from './snapshot.js';
-import { Sweeper } from './sweeper.js';
 
 /** One set of a scope's options, and the state that grew under them. `configure` starts a new one. */
 export class Configuration {
   readonly reporters = new WeakList<Reporter>();
-  readonly sweeper = new Sweeper();
   /** The warnings that have been logged. */
   readonly warnings = new Set<string>();
   // `configureScope` sets these two. A scope that was never configured has no named policy.

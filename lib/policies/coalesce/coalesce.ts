@@ -1,6 +1,7 @@
 import { defineBuiltIn } from '../../core/method/define-policy.js';
 import type { PolicyDefinition } from '../../core/policy/definition.js';
 import { StatefulSite } from '../../core/policy/stateful-site.js';
+import { sweeperOf } from '../../core/scope/sweeper.js';
 import type { KeyFunction } from '../../core/policy/policy.js';
 import { keyOf } from '../../core/policy/site.js';
 import { callback, wholeNumber } from '../../options/checks.js';
@@ -31,7 +32,7 @@ export const coalescePolicy: PolicyDefinition<CoalesceSettings> = {
     const { key } = settings;
     const runsOf = site.state({
       per: 'instance',
-      create: () => new SharedRuns(settings, scope.configuration.sweeper, site.outermost),
+      create: () => new SharedRuns(settings, sweeperOf(scope.configuration), site.outermost),
       update: (runs) => runs.update(settings),
     });
     return {

@@ -1,6 +1,7 @@
 import { KeyedState, type PolicyState } from '../../core/policy/keyed-state.js';
 import type { Site } from '../../core/policy/site.js';
 import type { Configuration } from '../../core/scope/configuration.js';
+import { sweeperOf } from '../../core/scope/sweeper.js';
 import { now } from '../../time/clock.js';
 import type { RetrySettings } from './options.js';
 
@@ -75,7 +76,7 @@ export function budgetByName(settings: RetrySettings, site: Site): RetryBudget |
   if (!budgets) {
     budgets = new KeyedState({
       keyed: true,
-      sweeper: configuration.sweeper,
+      sweeper: sweeperOf(configuration),
       create: () => new RetryBudget(DEFAULT_RULES),
     });
     budgetsByName.set(configuration, budgets);
