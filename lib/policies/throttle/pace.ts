@@ -16,8 +16,13 @@ const SHORTEST_STEP = 2000;
 const FEWEST_CALLS = 8;
 const FEWEST_ROUND_TRIPS = 8;
 const SLOW_STEP = 15_000;
-/** While the rate stays the same, steps grow until they hold this many calls for each refusal, or reach `LONG_STEP`. */
-const CALLS_PER_REFUSAL = 35;
+/** While the rate stays the same, steps grow until they hold this many calls. */
+const CALLS_PER_STEP = 35;
+/**
+ * They also grow by this much for each refusal of the last spell, up to `LONG_STEP`. A window refuses many calls at a
+ * time, and is tried less often. A bucket refuses one or two, so a rise of its limit is found soon.
+ */
+const STEP_PER_REFUSAL = 750;
 const LONG_STEP = 4000;
 /** One spell with few refusals may be luck, so at the same rate a step keeps at least this share of its length. */
 const STEP_KEPT = 0.9;
@@ -181,8 +186,8 @@ export class Pace {
     this.shortStep = Math.max(SHORTEST_STEP, this.window, Math.min(SLOW_STEP, enough));
     const longest = Math.max(
       STEP_KEPT * this.step,
-      CALLS_PER_REFUSAL / rate,
-      Math.min(LONG_STEP, (this.refusals * CALLS_PER_REFUSAL) / rate),
+      CALLS_PER_STEP / rate,
+      Math.min(LONG_STEP, this.refusals * STEP_PER_REFUSAL),
     );
     this.step = Math.max(this.shortStep, isSame ? Math.min(2 * this.step, longest) : 0);
   }

@@ -5,7 +5,7 @@ Pace.__index = Pace
 
 local MARGIN, BACKOFF, SLOWEST = 0.1, 0.6, 1 / 60000
 local SHORTEST_STEP, FEWEST_CALLS, FEWEST_ROUND_TRIPS, SLOW_STEP = 2000, 8, 8, 15000
-local CALLS_PER_REFUSAL, LONG_STEP, SAME_RATE, LAST_STEP = 35, 4000, 1.3, 25
+local CALLS_PER_STEP, STEP_PER_REFUSAL, LONG_STEP, SAME_RATE, LAST_STEP = 35, 750, 4000, 1.3, 25
 local STEP_KEPT, SKIPPED_AT_SAME_RATE, SKIPPED_AT_NEW_RATE, TRUSTED_ROUND_TRIPS = 0.9, 0.25, 2, 16
 
 local function countFrom(since, calls) return { since = since, calls = calls or 0 } end
@@ -84,8 +84,8 @@ function Pace:setStep(rate, isSame, refusedFor, cycleLength)
   if isSame and refusedFor > self.step then self.window = math.min(cycleLength, 3 * refusedFor) end
   local enough = math.max(math.min(FEWEST_CALLS / rate, 2 * self.shortStep), FEWEST_ROUND_TRIPS * self.roundTrip)
   self.shortStep = math.max(SHORTEST_STEP, self.window, math.min(SLOW_STEP, enough))
-  local longest = math.max(STEP_KEPT * self.step, CALLS_PER_REFUSAL / rate,
-    math.min(LONG_STEP, self.refusals * CALLS_PER_REFUSAL / rate))
+  local longest = math.max(STEP_KEPT * self.step, CALLS_PER_STEP / rate,
+    math.min(LONG_STEP, self.refusals * STEP_PER_REFUSAL))
   self.step = math.max(self.shortStep, isSame and math.min(2 * self.step, longest) or 0)
 end
 
