@@ -46,11 +46,19 @@ export function wsError(failure: PublicFailure, cause: unknown): Promise<Error> 
   return exceptionFrom('@nestjs/websockets', 'WsException', { status: 'error', ...failure }, cause);
 }
 
-/** Loads the package on first need: only an application that uses the transport has it. */
 async function exceptionFrom(from: string, name: string, body: object, cause: unknown): Promise<Error> {
-  // Jest refuses `import()` in CommonJS.
-  // eslint-disable-next-line @typescript-eslint/no-require-imports
-  const loaded: unknown = typeof require === 'function' ? require(from) : await import(from);
-  const Exception = (loaded as Record<string, new (body: object) => Error>)[name]!;
+  const Exception = ((await load(from)) as Record<string, new (body: object) => Error>)[name]!;
   return Object.assign(new Exception(body), { cause });
+}
+
+/** Loads a package on first need: only an application that uses the transport has it. */
+function load(name: string): unknown {
+  try {
+    // Jest refuses `import()` in CommonJS.
+    // eslint-disable-next-line @typescript-eslint/no-require-imports
+    return require(name);
+  } catch {
+    // An ES module has no `require`, and in an ES bundle esbuild puts in one that always throws.
+    return import(name);
+  }
 }
