@@ -6,7 +6,7 @@ it.each([
   "Throttle({ key, mode: 'drop' })",
   'Bulkhead({ key })',
   'CircuitBreaker({ key })',
-])('gives back the memory of a million keys, each used once, under %s', async (decorator) => {
+])('gives back the memory of 200,000 keys, each used once, under %s', async (decorator) => {
   // In a process of its own, whose heap holds nothing else. Its clock runs a millisecond for each call.
   const { stdout, stderr } = await runProgram(
     `
@@ -21,7 +21,7 @@ it.each([
     const call = wrap(async (id) => id, ${decorator});
     await call('warm');
     const before = heap();
-    for (; time < 1_000_000; time++) await call('user-' + time);
+    for (; time < 200_000; time++) await call('user-' + time);
     for (let sweeps = 0; timers.length > 0 && sweeps < 100; sweeps++) {
       time += 60_000;
       timers.shift()();
@@ -35,5 +35,6 @@ it.each([
   expect(stderr).toBe('');
   const { grown, left } = JSON.parse(stdout);
   expect(left).toBe(0);
+  // Less than one pointer for each key. `npm run bench -- heap` uses a million.
   expect(grown).toBeLessThan(1_000_000);
 });

@@ -1,5 +1,5 @@
 import { expect, it } from '@jest/globals';
-import { compiler } from '../types/compile.js';
+import { compiler } from './compile.js';
 
 const program = compiler();
 
