@@ -104,6 +104,12 @@ describe('adapt', () => {
     expect(meanRefused).toBeLessThan(0.02);
   });
 
+  it.each([1, 2, 3, 4, 5, 6, 7, 8])('soon finds that a slow bucket allows more, on seed %d', async (seed) => {
+    const server = { rate: 1 / 3, latency: 3 };
+    const { used } = await simulate(seed, () => bareRefusals(adaptive({ limit: 1000 }), server));
+    expect(used).toBeGreaterThan(0.97);
+  });
+
   it('follows a limit of ten calls a second as it falls and rises', async () => {
     const server = { Quota: WindowQuota, rate: 0.1, workers: 20 };
     const { used, refused } = await simulate(2, () => bareRefusals(adaptive({ limit: 100 }), server));
