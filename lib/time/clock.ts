@@ -3,13 +3,6 @@
 /** setTimeout fires at once above this many milliseconds, so longer waits are chained. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-/**
- * Node has a list for each length of timer. It drops the list with its last timer, unless that one is unreferenced,
- * and making it again costs a third of a call under `@Timeout`. So timers up to this length are unreferenced before
- * they are cleared. The list then stays until its time has passed, which is why long timers are left out.
- */
-const SHORT_TIMER = 30_000;
-
 /** Monotonic milliseconds: changes of the wall clock do not move it. */
 export function now(): number {
   return performance.now();
@@ -17,17 +10,14 @@ export function now(): number {
 
 /** Calls back once after `milliseconds`, of any length. For `Infinity` it never does, and holds nothing. */
 export class Timer {
-  private handle: ReturnType<typeof setTimeout> | undefined = undefined;
-  private readonly isShort: boolean;
+  protected handle: ReturnType<typeof setTimeout> | undefined = undefined;
 
   /** A timer for idle state passes `keepAlive: false`, so that the process can exit. */
   constructor(milliseconds: number, callback: () => void, keepAlive = true) {
-    this.isShort = milliseconds <= SHORT_TIMER;
     if (milliseconds !== Infinity) this.start(milliseconds, callback, keepAlive);
   }
 
   cancel(): void {
-    if (this.isShort) this.handle?.unref?.();
     clearTimeout(this.handle);
   }
 
@@ -38,6 +28,24 @@ export class Timer {
         : setTimeout(callback, Math.ceil(milliseconds));
     // In a browser the handle is a number.
     if (!keepAlive) this.handle.unref?.();
+  }
+}
+
+/** A list that Node keeps stays until its time has passed, so long timers of ever new lengths would pile up. */
+const LONGEST_KEPT = 30_000;
+
+/**
+ * For a timer that is set and cancelled over and over. Node has a list for each length, and drops the list with its last
+ * timer unless that one is unreferenced. Making the list again costs a third of a call under `@Timeout`.
+ */
+export function frequentTimer(milliseconds: number, callback: () => void): Timer {
+  return new (milliseconds <= LONGEST_KEPT ? ListKeepingTimer : Timer)(milliseconds, callback);
+}
+
+class ListKeepingTimer extends Timer {
+  override cancel(): void {
+    this.handle!.unref?.();
+    super.cancel();
   }
 }
 

@@ -1,4 +1,4 @@
-import { nextTurn, now, Timer } from './clock.js';
+import { frequentTimer, nextTurn, now, type Timer } from './clock.js';
 
 /** A timer that fires later than this was held up by other work in the process. */
 const USUAL_LATENESS = 2;
@@ -15,17 +15,31 @@ export interface Expiring {
 export class DeadlineTimer {
   /** On the clock of `now()`. */
   readonly dueAt: number;
-  private timer: Pick<Timer, 'cancel'>;
+  private timer: Pick<Timer, 'cancel'> | undefined;
 
   constructor(milliseconds: number, target: Expiring) {
     this.dueAt = now() + milliseconds;
-    this.timer = new Timer(milliseconds, () => {
+    this.timer = frequentTimer(milliseconds, () => {
       if (now() - this.dueAt <= USUAL_LATENESS) return target.expire();
-      this.timer = nextTurn(() => (this.timer = nextTurn(() => target.expire())));
+      void nextTurnInOrder(this.dueAt).then(() => (this.timer &&= nextTurn(() => target.expire())));
     });
   }
 
   cancel(): void {
-    this.timer.cancel();
+    this.timer?.cancel();
+    this.timer = undefined;
   }
+}
+
+const late: { readonly dueAt: number; readonly resume: () => void }[] = [];
+
+/**
+ * Resolves after this turn of the event loop, for the earliest deadline first. Node fires late timers length by length,
+ * so an outer timeout could otherwise end a call before an inner one, and its fallback would not run.
+ */
+function nextTurnInOrder(dueAt: number): Promise<void> {
+  nextTurn(() => {
+    for (const { resume } of late.splice(0).sort((one, other) => one.dueAt - other.dueAt)) resume();
+  });
+  return new Promise((resume) => late.push({ dueAt, resume }));
 }

@@ -1,4 +1,5 @@
 import type { Call } from '../call/call.js';
+import { EvictingMap } from './evicting-map.js';
 import { InstanceStates } from './instance-states.js';
 import type { PolicyState, StateRecipe } from './keyed-state.js';
 import type { StateFinder } from './method-states.js';
@@ -24,7 +25,9 @@ export class StatefulSite extends PolicySite {
     name: string,
   ): StateRecipe<PolicyState> {
     const recipe = super.recipeOf(options, name);
-    return recipe.keyed ? { ...recipe, sweeper: sweeperOf(this.configuration) } : recipe;
+    if (!recipe.keyed) return recipe;
+    const sweeper = sweeperOf(this.configuration);
+    return { ...recipe, createMap: () => new EvictingMap(sweeper) };
   }
 
   private perInstance<State extends PolicyState>(options: StateOptions<State>): StateFinder<State> {

@@ -6,7 +6,9 @@ import type { PolicyState } from '../../core/policy/keyed-state.js';
 import type { StateId } from '../../core/queue/limit.js';
 import type { Breaker } from '../../core/queue/store.js';
 import { storeFor } from '../shared-option.js';
+import { afterEachTimeout } from '../timeout/time-limit.js';
 import { Circuit } from './circuit.js';
+import { recordIfStartedLate } from './late-starts.js';
 import {
   CIRCUIT_BREAKER_DEFAULTS,
   CIRCUIT_BREAKER_SCHEMA,
@@ -26,6 +28,7 @@ export const circuitBreakerPolicy: PolicyDefinition<CircuitBreakerSettings> = {
     const { scope } = site;
     const { key, shared } = settings;
     const rules = rulesOf(settings, site);
+    afterEachTimeout(recordIfStartedLate);
     const stateOf = <State extends PolicyState & Pick<Breaker, 'update'>>(
       create: (id: StateId) => State,
     ): ((call: Call) => State) =>

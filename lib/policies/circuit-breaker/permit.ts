@@ -11,7 +11,7 @@ import type { Scope } from '../../core/scope/scope.js';
 import { NonRetryableError, ResilienceError } from '../../errors.js';
 import { isThenable } from '../../options/callbacks.js';
 import { now } from '../../time/clock.js';
-import { lateStartsOf } from '../timeout/late-starts.js';
+import { lateStartsOf } from './late-starts.js';
 import type { CircuitBreakerSettings } from './options.js';
 
 /** The state of a call when it came to the circuit. A policy above may send the same call more than once. */

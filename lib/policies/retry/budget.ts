@@ -1,4 +1,5 @@
-import { KeyedState, type PolicyState } from '../../core/policy/keyed-state.js';
+import { EvictingMap } from '../../core/policy/evicting-map.js';
+import type { PolicyState } from '../../core/policy/keyed-state.js';
 import type { Site } from '../../core/policy/site.js';
 import type { Configuration } from '../../core/scope/configuration.js';
 import { sweeperOf } from '../../core/scope/sweeper.js';
@@ -65,7 +66,7 @@ export function budgetOf({ budget }: RetrySettings, site: Site): RetryBudget | u
   });
 }
 
-const budgetsByName = /* @__PURE__ */ new WeakMap<Configuration, KeyedState<RetryBudget>>();
+const budgetsByName = /* @__PURE__ */ new WeakMap<Configuration, EvictingMap<RetryBudget>>();
 
 /** The budget of a retry function, whose site lasts for one call. Names that are no longer used are forgotten. */
 export function budgetByName(settings: RetrySettings, site: Site): RetryBudget | undefined {
@@ -73,16 +74,8 @@ export function budgetByName(settings: RetrySettings, site: Site): RetryBudget |
   if (site.policy !== undefined) return budgetOf(settings, site);
   const { configuration } = site.scope;
   let budgets = budgetsByName.get(configuration);
-  if (!budgets) {
-    budgets = new KeyedState({
-      keyed: true,
-      sweeper: sweeperOf(configuration),
-      create: () => new RetryBudget(DEFAULT_RULES),
-    });
-    budgetsByName.set(configuration, budgets);
-  }
+  if (!budgets) budgetsByName.set(configuration, (budgets = new EvictingMap(sweeperOf(configuration))));
   const rules = { ...DEFAULT_RULES, ...settings.budget };
-  const budget = budgets.get(`${rules.ratio} ${rules.minPerSecond} ${site.name}`);
-  budget.rules = rules;
-  return budget;
+  const key = `${rules.ratio} ${rules.minPerSecond} ${site.name}`;
+  return budgets.get(key, { create: () => new RetryBudget(rules) });
 }

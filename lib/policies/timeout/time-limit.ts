@@ -5,7 +5,13 @@ import type { Scope } from '../../core/scope/scope.js';
 import type { ItemFlow } from '../../core/streams/item-flow.js';
 import { TimeoutError } from '../../errors.js';
 import { DeadlineTimer, type Expiring } from '../../time/deadline-timer.js';
-import { recordIfStartedLate } from './late-starts.js';
+
+let onTimeout: ((call: Call) => void) | undefined;
+
+/** Sets what runs after a timeout has aborted a call. Only circuits need it, and a bundle without them lacks their code. */
+export function afterEachTimeout(hook: (call: Call) => void): void {
+  onTimeout = hook;
+}
 
 /** Aborts a child call with `TimeoutError` when its time is up, and keeps its `remaining` true meanwhile. */
 export class TimeLimit implements ChildOwner, Expiring {
@@ -48,7 +54,7 @@ export class TimeLimit implements ChildOwner, Expiring {
     this.error = new TimeoutError(`${call.name} timed out after ${timeout} ms`, { timeout });
     this.scope?.emit('timeout', call.name, { timeout });
     call.abort(this.error);
-    recordIfStartedLate(call);
+    onTimeout?.(call);
   }
 
   private start(): void {

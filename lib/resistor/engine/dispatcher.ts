@@ -1,6 +1,6 @@
 import { detached } from '../../core/support/async-context.js';
 import { LinkedList, type Linked } from '../../core/support/linked-list.js';
-import { nextTurn, now, Timer } from '../../time/clock.js';
+import { frequentTimer, nextTurn, now, Timer } from '../../time/clock.js';
 import type { Batch, BatchQueue } from './batch-queue.js';
 import { unended, type Entry } from './entry.js';
 import { Job } from './job.js';
@@ -224,7 +224,7 @@ export class Dispatcher<Item> {
   private flushLater(): Pick<Timer, 'cancel'> {
     const { flushAfter } = this.parts.config.settings;
     const flush = (): void => this.flush();
-    return detached(() => (flushAfter === 0 ? nextTurn(flush) : new Timer(flushAfter, flush)));
+    return detached(() => (flushAfter === 0 ? nextTurn(flush) : frequentTimer(flushAfter, flush)));
   }
 
   /** A record's age is otherwise checked when its turn comes, which in an outage may be never. */

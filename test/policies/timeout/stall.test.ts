@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { delay, Retry, Timeout, withContext, wrap } from 'resistor-kit';
+import { delay, Fallback, Retry, Timeout, withContext, wrap } from 'resistor-kit';
 import { failureOf, never } from '../../support/flaky.js';
 
 const stall = (milliseconds) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
@@ -30,4 +30,21 @@ describe.each([
     stall(100);
     expect((await failure).code).toBe('TIMEOUT');
   });
+});
+
+it('a stall past two timeouts ends the inner one first, so that its fallback answers', async () => {
+  const call = wrap(
+    never,
+    Timeout(300),
+    Fallback(() => 'cached'),
+    Timeout(200),
+  );
+  // Node now has a list for timers of 300 ms, which is due before the one for 200 ms will be.
+  const other = setTimeout(() => {}, 300);
+  stall(150);
+  await setImmediate();
+  const answer = call();
+  stall(350);
+  expect(await answer).toBe('cached');
+  clearTimeout(other);
 });

@@ -1,5 +1,5 @@
 // A call that left a queue shortly before its timeout gave the dependency no fair chance. A circuit above that
-// timeout sees only the TimeoutError, so the timeout keeps count for it here.
+// timeout sees only the TimeoutError, so such starts are counted here.
 import type { Call } from '../../core/call/call.js';
 import { mostlyWaited } from '../../core/call/queue-time.js';
 
