@@ -15,6 +15,7 @@ const PATIENCE = 100_000;
 /**
  * For every Node process of the tests; package.json has the same for Jest. They keep V8 from optimizing PGlite's
  * WebAssembly, which takes longer than the tests that use it, and from collecting garbage on cores that are busy.
+ * Jest also has `--no-compilation-cache`, because that cache keeps the modules of finished test files in memory.
  */
 export const LESS_CPU = ['--liftoff-only', '--single-threaded-gc'];
 

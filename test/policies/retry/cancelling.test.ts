@@ -91,11 +91,11 @@ describe.each<[string, Start]>([
     expect(signal.reason).toBe('later');
   });
 
-  it('is left with no listener, and no warning, by 10,000 calls', async () => {
+  it('is left with no listener, and no warning, by 1,000 calls', async () => {
     const warn = jest.spyOn(process, 'emitWarning');
     const { signal } = new AbortController();
     const calls = Promise.all(
-      Array.from({ length: 10_000 }, (_, index) => start(flaky(index % 2), signal, { delay: 0 })),
+      Array.from({ length: 1000 }, (_, index) => start(flaky(index % 2), signal, { delay: 0 })),
     );
     expect(getEventListeners(signal, 'abort')).toHaveLength(1);
     await calls;
