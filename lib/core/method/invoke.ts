@@ -39,6 +39,7 @@ function caller(
 ): Next {
   // Only until the first success, so that later calls pay nothing for it.
   let checksResult = watcher !== undefined;
+  // Once the watcher has nothing more to learn, a promise skips `answerOf`, which saves about a twentieth of a call.
   let passesPromisesOn = false;
 
   const answerOf = (call: Call, result: unknown): Promise<unknown> => {
