@@ -66,7 +66,7 @@ function caller(
       }
       const result = fn.apply(call.instance, args as unknown[]);
       return passesPromisesOn && call.stream === undefined && result instanceof Promise
-        ? result
+        ? (result as Promise<unknown>)
         : answerOf(call, result);
     } catch (error) {
       return Promise.reject(error);
