@@ -49,7 +49,7 @@ function caller(
     passesPromisesOn = !checksResult && promise === result;
     if (!checksResult) return promise;
     const { name } = call;
-    return promise.then((value) => {
+    return promise.then((value: unknown) => {
       checksResult = false;
       if (isObservable(value)) watcher!.warn(`${name} ${RESOLVES_WITH_OBSERVABLE}`);
       return value;
@@ -66,7 +66,7 @@ function caller(
       }
       const result = fn.apply(call.instance, args as unknown[]);
       return passesPromisesOn && call.stream === undefined && result instanceof Promise
-        ? (result as Promise<unknown>)
+        ? result
         : answerOf(call, result);
     } catch (error) {
       return Promise.reject(error);
