@@ -1,7 +1,6 @@
 import { Timer } from '../../time/clock.js';
 import { detached } from '../support/async-context.js';
 import { WeakList } from '../support/weak-list.js';
-import type { Configuration } from './configuration.js';
 
 /** Holds keys that go stale. */
 export interface Sweepable {
@@ -31,10 +30,10 @@ export class Sweeper {
 }
 
 /** Not a field of `Configuration`, so that a bundle with no keys to evict lacks the class. */
-const sweepers = /* @__PURE__ */ new WeakMap<Configuration, Sweeper>();
+const sweepers = /* @__PURE__ */ new WeakMap<object, Sweeper>();
 
-/** The one sweeper for all state that has grown under these options. */
-export function sweeperOf(configuration: Configuration): Sweeper {
+/** The one sweeper for all state that has grown under one `Configuration`. */
+export function sweeperOf(configuration: object): Sweeper {
   if (!sweepers.has(configuration)) sweepers.set(configuration, new Sweeper());
   return sweepers.get(configuration)!;
 }
